@@ -1,0 +1,1 @@
+"""Procedural phantoms, vessel tracing and image sampling."""

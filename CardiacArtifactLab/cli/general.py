@@ -1,0 +1,40 @@
+"""The commands that belong to no one artifact."""
+
+from pathlib import Path
+
+import click
+
+import CardiacArtifactLab as cal
+
+from . import options
+from .printing import print_table
+
+
+@click.command()
+@click.option("--out", type=options.PATH, default="demo-output", show_default=True, help="The folder to write to.")
+@options.device
+@options.quiet
+def demo(out: Path, device: str, quiet: bool) -> None:
+    """Make a phantom scan, score and correct it, and write a report."""
+    from ..demo import run_demo
+
+    options.check_outputs([], [out / "report.html"])
+    with options.progress_bar(quiet) as progress:
+        correction = run_demo(out, device, progress)
+    if not quiet:
+        print_table(vessel.summary for vessel in correction.vessels)
+        click.echo(f"Open {out / 'report.html'}")
+
+
+@click.command()
+@options.input_argument
+@options.volume_out
+@options.series
+@options.quiet
+def convert(source: Path, out: Path, series: int | None, quiet: bool) -> None:
+    """Convert a DICOM folder or a volume to NRRD, NIfTI or MHA."""
+    options.check_outputs([source], [out])
+    volume = cal.read_volume(source, series=series)
+    cal.write_volume(volume, out)
+    if not quiet:
+        click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")

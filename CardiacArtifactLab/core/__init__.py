@@ -1,0 +1,1 @@
+"""Data types, errors and progress, shared by every other package."""

@@ -1,0 +1,83 @@
+"""Vessel centerlines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .errors import InputError, warn
+from .volume import Volume
+
+RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Centerline:
+    """A named polyline of one or more LPS points, `points_mm[n, 3]`."""
+
+    name: str
+    points_mm: np.ndarray
+
+    def __post_init__(self) -> None:
+        points = np.atleast_2d(np.array(self.points_mm, dtype=float))
+        if points.ndim != 2 or points.shape[1] != 3 or not len(points) or not np.isfinite(points).all():
+            raise InputError(f"Centerline '{self.name}' needs at least one point, each of three finite coordinates.")
+        object.__setattr__(self, "points_mm", points)
+
+    @property
+    def distances_mm(self) -> np.ndarray:
+        """Each point's distance from the first, along the line."""
+        return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(self.points_mm, axis=0), axis=1))])
+
+    def points_at(self, distances_mm: np.ndarray) -> np.ndarray:
+        known = self.distances_mm
+        return np.stack([np.interp(distances_mm, known, axis) for axis in self.points_mm.T], axis=-1)
+
+    def stations_mm(self, step_mm: float) -> np.ndarray:
+        """Evenly spaced distances from end to end, about `step_mm` apart."""
+        length_mm = self.distances_mm[-1]
+        return np.linspace(0, length_mm, round(length_mm / step_mm) + 1)
+
+    def resampled(self, step_mm: float) -> "Centerline":
+        return Centerline(self.name, self.points_at(self.stations_mm(step_mm)))
+
+
+def tangents(points_mm: np.ndarray, smoothing_mm: float = 2.0) -> np.ndarray:
+    """Unit tangents of evenly spaced points. A single point counts as a vessel along z."""
+    if len(points_mm) < 2:
+        return np.array([[0.0, 0.0, 1.0]])
+    steps = np.gradient(points_mm, axis=0)
+    step_mm = max(float(np.linalg.norm(steps, axis=1).mean()), 1e-3)
+    smooth = gaussian_filter1d(steps, smoothing_mm / step_mm, axis=0, mode="nearest") + [0, 0, 1e-9]
+    return smooth / np.linalg.norm(smooth, axis=1, keepdims=True)
+
+
+def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Centerline]:
+    """The stretches that lie in the volume, under distinct names. Refuses when most points lie outside."""
+    if not centerlines:
+        raise InputError("There are no centerlines. Give at least one curve or point on a coronary artery.")
+    points = np.concatenate([line.points_mm for line in centerlines])
+    inside = volume.contains(points)
+    outside = f"{(~inside).sum()} of {len(points)} centerline points lie outside the volume"
+    if inside.mean() < 0.9 <= volume.contains(points * RAS_TO_LPS).mean():
+        raise InputError(f"{outside}, but they fit with x and y negated. They are probably RAS: convert them to LPS.")
+    if inside.mean() < 0.25:
+        raise InputError(f"{outside}. Check that they were drawn on this scan and are in LPS millimetres.")
+    if not inside.all():
+        warn(f"{outside} and are left out.")
+    kept: dict[str, Centerline] = {}
+    for line in centerlines:
+        for run in runs_of(volume.contains(line.points_mm)):
+            name, copy = line.name, 1
+            while name in kept:
+                copy += 1
+                name = f"{line.name} ({copy})"
+            kept[name] = Centerline(name, line.points_mm[run])
+    return list(kept.values())
+
+
+def runs_of(flags: np.ndarray) -> list[slice]:
+    """The unbroken runs of true values."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(int), [0]])))
+    return [slice(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

@@ -1,0 +1,93 @@
+"""A CT volume and its place in the patient."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+
+AIR_HU = -1024.0
+"""Values below this are padding outside the field of view."""
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Voxels `array[z, y, x]` in HU, placed in LPS millimetres.
+
+    `spacing_mm` and `origin_mm` are in x, y, z order; the columns of `direction` are the axes of x, y and z.
+    """
+
+    array: np.ndarray
+    spacing_mm: np.ndarray = field(default_factory=lambda: np.ones(3))
+    origin_mm: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    direction: np.ndarray = field(default_factory=lambda: np.eye(3))
+
+    def __post_init__(self) -> None:
+        for name in ("spacing_mm", "origin_mm", "direction"):
+            object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
+        if self.array.ndim != 3:
+            raise InputError(f"The image has {self.array.ndim} dimensions. Give one 3D CT volume.")
+        if self.spacing_mm.shape != (3,) or not (np.isfinite(self.spacing_mm) & (self.spacing_mm > 0)).all():
+            raise InputError(f"The voxel spacing is {self.spacing_mm}. It must be three positive lengths in mm.")
+        if self.direction.shape != (3, 3) or not np.allclose(self.direction.T @ self.direction, np.eye(3), atol=1e-2):
+            raise InputError("The volume's axes are not perpendicular. Resample it to a rectangular grid.")
+
+    @property
+    def size(self) -> np.ndarray:
+        """Voxel counts in x, y, z order."""
+        return np.array(self.array.shape[::-1])
+
+    def to_index(self, points_mm: ArrayLike) -> np.ndarray:
+        """Continuous x, y, z voxel indices of LPS points."""
+        return (np.asarray(points_mm) - self.origin_mm) @ self.direction / self.spacing_mm
+
+    def to_mm(self, indices: ArrayLike) -> np.ndarray:
+        """LPS points of x, y, z voxel indices."""
+        return (np.asarray(indices) * self.spacing_mm) @ self.direction.T + self.origin_mm
+
+    def contains(self, points_mm: ArrayLike) -> np.ndarray:
+        indices = self.to_index(points_mm)
+        return ((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1)
+
+    def with_array(self, array: np.ndarray) -> "Volume":
+        """Other voxels on the same grid."""
+        return replace(self, array=array)
+
+
+def crop_around(volume: Volume, points_mm: np.ndarray, margin_mm: float) -> Volume:
+    """The box of voxels within `margin_mm` of the points, as a view."""
+    indices, margin = volume.to_index(points_mm), margin_mm / volume.spacing_mm
+    low = np.clip(np.floor(indices.min(axis=0) - margin), 0, volume.size - 1).astype(int)
+    high = np.clip(np.ceil(indices.max(axis=0) + margin) + 1, low + 1, volume.size).astype(int)
+    box = tuple(slice(start, stop) for start, stop in zip(low[::-1], high[::-1], strict=True))
+    return replace(volume, array=volume.array[box], origin_mm=volume.to_mm(low))
+
+
+def reorient(volume: Volume, direction: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1))) -> Volume:
+    """A view of the same voxels, with axes swapped and flipped to come closest to `direction`."""
+    alignment = np.asarray(direction).T @ volume.direction
+    order, unused = np.zeros(3, int), np.abs(alignment)
+    for _ in range(3):
+        new_axis, old_axis = np.unravel_index(unused.argmax(), (3, 3))
+        order[new_axis] = old_axis
+        unused[new_axis, :] = unused[:, old_axis] = -1
+    signs = np.where(alignment[range(3), order] < 0, -1, 1)
+    first_voxel = np.zeros(3)
+    first_voxel[order] = np.where(signs < 0, volume.size[order] - 1, 0)
+    array = volume.array.transpose(2 - order[::-1])[:: signs[2], :: signs[1], :: signs[0]]
+    return Volume(array, volume.spacing_mm[order], volume.to_mm(first_voxel), volume.direction[:, order] * signs)
+
+
+def require_hounsfield(volume: Volume) -> None:
+    """Refuse what cannot be a 3D CT in HU."""
+    if min(volume.array.shape) < 3:
+        raise InputError(f"The image is only {' × '.join(map(str, volume.size))} voxels. Give a 3D CT volume.")
+    low, high = float(volume.array.min()), float(volume.array.max())
+    if not np.isfinite([low, high]).all():
+        raise InputError("The volume holds NaN or infinite values. Replace them, for example with -1024 HU.")
+    if low > -30 or high < 100:
+        raise InputError(
+            f"The values run from {low:g} to {high:g}, so they are not Hounsfield units (fat is about -100, "
+            "contrast above 200). Give the original CT, not an MR, a mask or a rescaled copy."
+        )

@@ -1,0 +1,162 @@
+"""Finding the CT volumes in a folder of DICOM files, from their headers alone."""
+
+import re
+import struct
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.errors import BytesLengthException, InvalidDicomError
+
+from ..core.errors import InputError
+
+DAMAGE = (InvalidDicomError, BytesLengthException, OSError, EOFError, ValueError, TypeError, struct.error)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One slice. Frames with the same `stack` belong together, unless their positions repeat."""
+
+    path: Path
+    number: int
+    stack: tuple[Any, ...]
+    label: str
+    acquisition: tuple[str, ...]
+    instance: int
+    position_mm: np.ndarray
+    axes: np.ndarray
+    pixel_mm: np.ndarray
+    shape: tuple[int, int]
+    slope: float
+    intercept: float
+
+    @property
+    def height_mm(self) -> float:
+        return float(self.position_mm @ np.cross(*self.axes))
+
+
+def _value(header: pydicom.Dataset, frame: int, keyword: str) -> Any:
+    """A tag of a classic file, or of one frame of an enhanced file."""
+    for name, index in (("PerFrameFunctionalGroupsSequence", frame), ("SharedFunctionalGroupsSequence", 0)):
+        for group in header.get(name, [])[index : index + 1]:
+            for macro in group:
+                if macro.VR == "SQ" and macro.value and keyword in macro.value[0]:
+                    return macro.value[0].get(keyword)
+    return header.get(keyword)
+
+
+def _phase(header: pydicom.Dataset, frame: int) -> str:
+    percent = _value(header, frame, "NominalPercentageOfCardiacPhase")
+    if percent is not None:
+        return f"{float(percent):g} %"
+    siemens = re.search(r"TP(-?\d+)(PC|MS)", str(header.get("ScanOptions", "")))
+    return f"{int(siemens[1])} {'%' if siemens[2] == 'PC' else 'ms'}" if siemens else ""
+
+
+def _frames(path: Path, header: pydicom.Dataset) -> Iterator[Frame]:
+    for number in range(int(header.get("NumberOfFrames") or 1)):
+        position, orientation, pixel, slope, intercept = (
+            _value(header, number, keyword)
+            for keyword in (
+                "ImagePositionPatient",
+                "ImageOrientationPatient",
+                "PixelSpacing",
+                "RescaleSlope",
+                "RescaleIntercept",
+            )
+        )
+        if not (position and orientation and pixel):
+            return
+        shape, phase = (int(header.Rows), int(header.Columns)), _phase(header, number)
+        axes = np.array(orientation, float).reshape(2, 3)
+        description = f"series {header.get('SeriesNumber', '?')} {header.get('SeriesDescription', '')} {phase}"
+        yield Frame(
+            path=path,
+            number=number,
+            stack=(header.get("SeriesInstanceUID"), phase, shape, *axes.round(3).ravel()),
+            label=" ".join(description.split()),
+            acquisition=tuple(
+                str(_value(header, number, keyword))
+                for keyword in (
+                    "TemporalPositionIndex",
+                    "TemporalPositionIdentifier",
+                    "TriggerTime",
+                    "AcquisitionNumber",
+                )
+            ),
+            instance=int(header.get("InstanceNumber") or 0),
+            position_mm=np.array(position, float).reshape(3),
+            axes=axes,
+            pixel_mm=np.array(pixel, float)[::-1],
+            shape=shape,
+            slope=float(slope or 1),
+            intercept=float(intercept or 0),
+        )
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"The DICOM file {path} is truncated or damaged. Copy or export the series again.")
+
+
+def _read_header(path: Path) -> pydicom.Dataset | None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return pydicom.dcmread(path, stop_before_pixels=True)
+    except InvalidDicomError:
+        return None
+
+
+def _repeats(frames: list[Frame]) -> bool:
+    return bool((np.diff(sorted(frame.height_mm for frame in frames)) < 1e-3).any())
+
+
+def _separate(frames: list[Frame]) -> list[list[Frame]]:
+    """Split frames whose positions repeat into acquisitions, never interleaving them."""
+    if not _repeats(frames):
+        return [frames]
+    for field in range(len(frames[0].acquisition)):
+        groups = defaultdict(list)
+        for frame in frames:
+            groups[frame.acquisition[field]].append(frame)
+        if all(len(group) > 2 and not _repeats(group) for group in groups.values()):
+            return list(groups.values())
+    raise InputError(
+        f"In {frames[0].label}, several slices share a position and no tag tells them apart. "
+        "Export each phase or acquisition to its own folder."
+    )
+
+
+def find_series(folder: Path) -> list[list[Frame]]:
+    """Every CT volume under a folder, or in one file, as frames in spatial order."""
+    stacks, modalities, seen = defaultdict(list), set(), set()
+    for path in sorted(file for file in folder.rglob("*") if file.is_file()) if folder.is_dir() else [folder]:
+        try:
+            header = _read_header(path)
+            if header is None or "LOCALIZER" in header.get("ImageType", ""):
+                continue
+            modalities.add(str(header.get("Modality", "")))
+            is_ct = "CT Image" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "")
+            if is_ct and "Columns" not in header:
+                raise EOFError
+            if header.get("Modality") == "CT" and "Rows" in header and header.get("SOPInstanceUID", path) not in seen:
+                seen.add(header.get("SOPInstanceUID", path))
+                for frame in _frames(path, header):
+                    stacks[frame.stack].append(frame)
+        except DAMAGE as error:
+            raise damaged(path) from error
+    ordered = [sorted(frames, key=lambda frame: (frame.instance, frame.number)) for frames in stacks.values()]
+    series = [sorted(part, key=lambda frame: frame.height_mm) for frames in ordered for part in _separate(frames)]
+    series = [frames for frames in series if len(frames) > 2]
+    if not series:
+        others = ", ".join(sorted(modalities - {"CT", ""}))
+        raise InputError(
+            f"{folder} holds no CT series of three or more slices{f', only {others}' if others else ''}. "
+            "Give the folder of a CT series."
+        )
+    return sorted(series, key=lambda frames: re.sub(r"\d+", lambda digits: digits[0].zfill(9), frames[0].label))

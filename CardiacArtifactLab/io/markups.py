@@ -1,0 +1,54 @@
+"""Slicer's `.mrk.json` markups."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.centerline import RAS_TO_LPS, Centerline
+from ..core.errors import InputError
+from ..core.files import write_text
+from .text_tables import read_text
+
+SCHEMA = (
+    "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
+    "markups-schema-v1.0.3.json#"
+)
+TO_LPS = {"LPS": np.ones(3), "RAS": RAS_TO_LPS}
+
+
+def read_markups(path: Path) -> list[Centerline]:
+    """Each curve or line is a centerline, and so is each point of a point list."""
+    text, stem, centerlines = read_text(path), path.name.split(".")[0], []
+    try:
+        markups = json.loads(text)["markups"]
+        for number, markup in enumerate(markups, 1):
+            name = str(markup.get("name") or (stem if len(markups) == 1 else f"{stem} {number}"))
+            placed = [p for p in markup.get("controlPoints", []) if p.get("positionStatus", "defined") == "defined"]
+            if not placed or markup.get("type") in ("ROI", "Plane", "Angle"):
+                continue
+            scale = TO_LPS[markup.get("coordinateSystem", "LPS").upper()]
+            points_mm = np.array([point["position"] for point in placed], float) * scale
+            if markup.get("type") == "Fiducial":
+                centerlines += [
+                    Centerline(str(p.get("label") or name), at) for p, at in zip(placed, points_mm, strict=True)
+                ]
+            else:
+                centerlines.append(Centerline(name, points_mm))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is not a valid markups file ({error}). Save it again from Slicer.") from error
+    return centerlines
+
+
+def write_markups(centerlines: Sequence[Centerline], path: Path) -> None:
+    markups = [
+        {
+            "type": "Curve",
+            "name": line.name,
+            "coordinateSystem": "LPS",
+            "controlPoints": [{"position": point} for point in line.points_mm.round(4).tolist()],
+        }
+        for line in centerlines
+    ]
+    write_text(path, json.dumps({"@schema": SCHEMA, "markups": markups}) + "\n")

@@ -1,0 +1,83 @@
+"""Delimited text as people and spreadsheets save it, and CSV that spreadsheets open safely."""
+
+import codecs
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from ..core.errors import InputError, warn
+from ..core.files import FilePath, write_text
+
+Row = tuple[int, list[str]]
+"""A line number, from 1, and the trimmed cells on it."""
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    try:
+        if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return raw.decode("utf-32")
+        if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return raw.decode("utf-16")
+        if b"\0" in raw[:2]:
+            return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        warn(f"{path} is not UTF-8, so it was read as Windows-1252. Save it as UTF-8 if names look wrong.")
+        return raw.decode("cp1252", errors="replace")
+
+
+def parse_number(cell: str) -> float | None:
+    """A finite number with a decimal point or comma, or None."""
+    try:
+        value = float(cell.replace("\u2212", "-").replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) and "_" not in cell else None
+
+
+def _split(text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for line in reader:
+            cells = [cell.strip() for cell in line if cell or delimiter != " "]
+            if any(cells):
+                rows.append((reader.line_num, cells))
+    except csv.Error:
+        return []
+    return rows
+
+
+def split_rows(text: str, numbers_per_row: int) -> list[Row]:
+    """The non-empty rows, split at the delimiter that yields the most rows with enough numbers.
+
+    The comma is tried last, because it also splits decimal commas.
+    """
+
+    def usable(rows: list[Row]) -> int:
+        return sum(sum(parse_number(cell) is not None for cell in cells) >= numbers_per_row for _, cells in rows)
+
+    return max((_split(text.rstrip("\x1a"), delimiter) for delimiter in "\t;| ,"), key=usable)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet would run text that starts like a formula.
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return round(value, 4) if isinstance(value, float) else value
+
+
+def write_csv(rows: Iterable[Mapping[str, object]], path: FilePath) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(row)
+        writer.writerow(map(_cell, row.values()))
+    write_text(path, text.getvalue())

@@ -1,0 +1,1 @@
+"""The trainer and the model files of every network."""

@@ -1,0 +1,13 @@
+"""Where the networks run."""
+
+import torch
+
+from ..core.errors import InputError
+
+
+def choose_device(name: str) -> torch.device:
+    if name not in ("auto", "cpu", "cuda"):
+        raise InputError(f"Unknown device '{name}'. Use auto, cpu or cuda.")
+    if name == "cuda" and not torch.cuda.is_available():
+        raise InputError("PyTorch finds no CUDA GPU. Use the CPU, or install a CUDA build of PyTorch.")
+    return torch.device("cuda" if name != "cpu" and torch.cuda.is_available() else "cpu")

@@ -1,0 +1,1 @@
+"""Coronary motion: simulation (CoMoFACT), scoring and correction (CoMPACT)."""

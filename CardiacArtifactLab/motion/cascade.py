@@ -1,0 +1,44 @@
+"""Deciding from the scores where to correct, and where to keep the input (the dissertation's figure 5.11)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..core.volume import Volume
+from .field import REACH_MM, mask
+from .scores import VesselScores
+
+STILL_LEVEL = 1.0
+NEIGHBOURHOOD_POINTS = 21
+WORSE_BY_LEVEL = 0.3
+HANDOVER_MM = 8.0
+LATTICE_MM = 2.0
+
+
+def needs_correction(vessels: Sequence[VesselScores]) -> np.ndarray:
+    """Points within about 10 mm of visible motion: a stretch that lies in the slice plane moves too, but hides it."""
+    return np.concatenate([ndimage.maximum_filter1d(v.level, NEIGHBOURHOOD_POINTS) >= STILL_LEVEL for v in vessels])
+
+
+def got_worse(before: Sequence[VesselScores], after: Sequence[VesselScores]) -> np.ndarray:
+    rises = (ndimage.gaussian_filter1d(new.level - old.level, 2.0) for old, new in zip(before, after, strict=True))
+    return np.concatenate(list(rises)) > WORSE_BY_LEVEL
+
+
+def correction_weight(volume: Volume, corrected_mm: np.ndarray, kept_mm: np.ndarray) -> np.ndarray:
+    """Per voxel, how much of the correction to apply: the mask, fading out toward points that keep the input."""
+    step = np.maximum(LATTICE_MM // volume.spacing_mm, 1).astype(int)
+    counts = (volume.size - 1) // step + 2
+    lattice_mm = volume.to_mm(np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) * step)
+    to_corrected_mm = np.minimum(KDTree(corrected_mm).query(lattice_mm, distance_upper_bound=REACH_MM)[0], REACH_MM)
+    to_kept_mm = KDTree(kept_mm).query(lattice_mm, distance_upper_bound=REACH_MM + HANDOVER_MM)[0]
+    weight = (mask(to_corrected_mm) * np.clip((to_kept_mm - to_corrected_mm) / HANDOVER_MM + 0.5, 0, 1)).astype(
+        np.float32
+    )
+    for axis, (count, stride) in enumerate(zip(volume.array.shape, step[::-1], strict=True)):
+        cell, within = np.divmod(np.arange(count), stride)
+        late = (within / stride).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+        weight = weight.take(cell, axis) + np.diff(weight, axis=axis).take(cell, axis) * late
+    return weight

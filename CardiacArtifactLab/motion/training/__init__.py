@@ -1,0 +1,1 @@
+"""Synthetic samples, training tasks and evaluation of the motion networks."""

@@ -1,0 +1,179 @@
+"""Motion-free blocks with a vessel through the middle, on phantom, real and abstract backgrounds."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ...anatomy.sampling import Sampler
+from ...anatomy.texture import smooth_field
+from ...anatomy.thorax import Thorax, random_thorax
+from ...anatomy.vessels import STEP_MM, Vessel, fill, paint_vessels, vessel_through, with_random_disease
+from ...core.errors import InputError
+from ...core.volume import Volume, crop_around
+from ...learning.task import Case
+from ..patches import BLOCK_SPACING_MM
+
+GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
+PROCEDURAL_CASES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A block whose vessel passes the origin, the middle of slice `depth // 2`. A `bare` one has nothing else."""
+
+    volume: Volume
+    vessel: Vessel
+    bare: bool
+
+
+def procedural_cases(prefix: str, count: int = PROCEDURAL_CASES) -> list[Case]:
+    return [Case(group, f"{prefix}-{n}") for group in ("phantom", "abstract", "bare") for n in range(count)]
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / np.linalg.norm(vector)
+
+
+def _wandering_vessel(through_mm: np.ndarray, radius_mm: float, rng: np.random.Generator) -> Vessel:
+    heading, bend = _unit(rng.normal(size=3) * [1, 1, 1.3]), rng.uniform(0.03, 0.4)
+    halves = []
+    for sign in (-1, 1):
+        headings = sign * heading + np.cumsum(rng.normal(0, bend, (3, 3)), axis=0)
+        halves.append(np.cumsum(7 * headings / np.linalg.norm(headings, axis=1, keepdims=True), axis=0))
+    waypoints_mm = np.vstack([halves[0][::-1], np.zeros(3), halves[1]])
+    if rng.random() < 0.3:
+        waypoints_mm = _kinked(waypoints_mm, rng)
+    taper = rng.uniform(0, 0.25)
+    return vessel_through("", through_mm + waypoints_mm, radius_mm * (1 + taper), radius_mm * (1 - taper))
+
+
+def _kinked(waypoints_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Twice the waypoints, each a little off course, as on a tortuous vessel."""
+    dense_mm = ndimage.zoom(waypoints_mm, (13 / 7, 1), order=1)
+    dense_mm += rng.normal(0, rng.uniform(0.1, 0.5), dense_mm.shape)
+    return dense_mm - dense_mm[6]
+
+
+def _random_vessels(rng: np.random.Generator) -> list[Vessel]:
+    radius_mm = rng.uniform(0.75, 2.4)
+    main = _wandering_vessel(np.zeros(3), radius_mm, rng)
+    vessels = [with_random_disease(main, int(rng.random() < 0.4), int(rng.choice([0, 0, 0, 1, 3])), rng)]
+    if rng.random() < 0.3:
+        points_mm = main.centerline.points_mm
+        fork = int(len(points_mm) * rng.uniform(0.25, 0.75))
+        heading = _unit((points_mm[fork + 1] - points_mm[fork]) / STEP_MM + rng.normal(0, 0.7, 3))
+        course_mm = points_mm[fork] + np.cumsum([np.zeros(3), *(8 * heading + rng.normal(0, 1.5, (3, 3)))], axis=0)
+        vessels.append(vessel_through("", course_mm, radius_mm * rng.uniform(0.5, 0.9), 0.6))
+    return vessels
+
+
+def _abstract_tissues(shape: Sequence[int], lumen_hu: float, rng: np.random.Generator) -> np.ndarray:
+    """Fat with muscle, chambers and lung at random distances, their walls curved and rough."""
+    z, y, x = np.ix_(
+        *((np.arange(n, dtype=np.float32) - n / 2) * s for n, s in zip(shape, BLOCK_SPACING_MM[::-1], strict=True))
+    )
+    rough, wavy = smooth_field(shape, rng.uniform(3, 7), rng), smooth_field(shape, rng.uniform(9, 20), rng)
+    array = rng.uniform(-110, 40) + rng.uniform(0, 25) * rough
+    for _ in range(rng.integers(1, 5)):
+        radius_mm, gap_mm = rng.uniform(5, 40), rng.uniform(0, 9)
+        cx, cy, cz = (_unit(rng.normal(size=3)) * (radius_mm + gap_mm)).tolist()
+        distance_mm = np.sqrt((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2) - radius_mm + rng.uniform(-1.5, 1.5) * wavy
+        edge_mm = rng.uniform(0.6, 3)
+        if rng.random() < 0.22:
+            fill(array, distance_mm + 1.5, rng.uniform(-900, -700) + 700 * np.maximum(rough - 1.8, 0), edge_mm)
+            continue
+        fill(array, distance_mm, rng.uniform(30, 140) + rng.uniform(0, 15) * wavy, edge_mm)
+        inner_mm = distance_mm + rng.uniform(0, 1) ** 2 * 8 + rng.uniform(-1, 1) ** 3 * 2 * rough
+        blood_hu = lumen_hu * rng.uniform(0.4, 1.5) * (1 + rng.uniform(0, 0.5) ** 2 * (wavy - 0.5 * rough))
+        fill(array, inner_mm, blood_hu, edge_mm)
+    return array
+
+
+def _heart_region(name: str, volume: Volume) -> tuple[Sampler, np.ndarray]:
+    """The middle of a chest CT, and places in it where a coronary could run."""
+    stride = np.maximum(np.rint(3 / volume.spacing_mm), 1).astype(int)
+    coarse_hu = volume.array[:: stride[2], :: stride[1], :: stride[0]].astype(np.float32)
+    body = np.stack([ndimage.binary_fill_holes(plane > -400) for plane in coarse_hu])
+    lungs = body & (coarse_hu < -500)
+    middle = ndimage.center_of_mass(lungs if lungs.any() else np.ones_like(lungs))
+    centre_mm = volume.to_mm(np.array(middle[::-1]) * stride) + [10, -25, -10]
+    # Soft tissue next to other tissue, as in the heart's grooves.
+    varied = ndimage.maximum_filter(coarse_hu, 3) - ndimage.minimum_filter(coarse_hu, 3) > 110
+    sites_mm = volume.to_mm(np.argwhere((np.abs(coarse_hu) < 130) & varied)[:, ::-1] * stride)
+    sites_mm = sites_mm[np.linalg.norm(sites_mm - centre_mm, axis=1) < 70]
+    if not len(sites_mm):
+        raise InputError(f"The background '{name}' has no soft tissue between the lungs. Give a chest CT in HU.")
+    return Sampler(crop_around(volume, sites_mm, 30)), sites_mm
+
+
+class SceneSource:
+    """Draws scenes from procedural cases and from real chest CT, named in `backgrounds`."""
+
+    def __init__(self, backgrounds: Mapping[str, Volume]) -> None:
+        self._real = {name: _heart_region(name, volume) for name, volume in backgrounds.items()}
+        self._phantoms: dict[str, tuple[Sampler, Thorax]] = {}
+
+    def real_cases(self) -> list[Case]:
+        return [Case("real", name) for name in self._real]
+
+    def draw(self, cases: Sequence[Case], shape: Sequence[int], rng: np.random.Generator) -> Scene:
+        groups = [case.group for case in cases]
+        shares = np.array([GROUP_SHARES[group] / groups.count(group) for group in groups])
+        case = cases[rng.choice(len(cases), p=shares / shares.sum())]
+        origin_mm = -np.array([(shape[2] - 1) / 2, (shape[1] - 1) / 2, shape[0] // 2]) * BLOCK_SPACING_MM
+        block = Volume(np.zeros(shape, np.float32), np.array(BLOCK_SPACING_MM), origin_mm)
+        lumen_hu = rng.uniform(230, 650)
+        if case.group == "phantom":
+            vessels, lumen_hu = self._fill_from_phantom(block, case.name, rng)
+        else:
+            vessels = _random_vessels(rng)
+        if case.group == "real":
+            self._fill_from_ct(block, case.name, lumen_hu, rng)
+        elif case.group == "abstract":
+            block.array[:] = _abstract_tissues(shape, lumen_hu, rng)
+        # Centerlines are never exact.
+        off_centre_mm = rng.normal(0, rng.choice([0.3, 0.6, 1.1]), 3)
+        painted = [vessel.moved(np.eye(3), off_centre_mm) for vessel in vessels]
+        if case.group == "bare":
+            paint_vessels(block, painted, lumen_hu, 0, 0, wall_mm=0)
+            return Scene(block, vessels[0], True)
+        if rng.random() < 0.3:
+            vein = _wandering_vessel(_unit(rng.normal(size=3)) * rng.uniform(3, 10), rng.uniform(0.6, 2.5), rng)
+            paint_vessels(block, [vein], rng.uniform(0.2, 0.8) * lumen_hu, 0, 0, wall_mm=0)
+        fat_mm = rng.uniform(0.4, 3) if rng.random() < (0.25 if case.group == "phantom" else 0.7) else 0
+        paint_vessels(block, painted, lumen_hu, fat_mm, rng.uniform(-110, -20), max(rng.uniform(-0.6, 0.5), 0))
+        return Scene(block, vessels[0], False)
+
+    def _fill_from_phantom(self, block: Volume, name: str, rng: np.random.Generator) -> tuple[list[Vessel], float]:
+        if name not in self._phantoms:
+            # A two-word seed keeps these apart from every phantom that users make.
+            thorax = random_thorax(np.random.default_rng([zlib.crc32(name.encode()), 1]))
+            self._phantoms[name] = Sampler(thorax.tissues), thorax
+        sampler, thorax = self._phantoms[name]
+        lengths = np.array([len(vessel.healthy_radius_mm) for vessel in thorax.coronaries])
+        chosen = thorax.coronaries[rng.choice(len(lengths), p=lengths / lengths.sum())]
+        centre_mm = rng.choice(chosen.centerline.points_mm)
+        frame = Rotation.from_euler("xyz", [*rng.normal(0, 20, 2), rng.uniform(0, 360)], degrees=True).as_matrix()
+        block.array[:] = _sample(sampler, block, centre_mm, frame)
+        vessels = [chosen, *(vessel for vessel in thorax.coronaries if vessel is not chosen)]
+        return [vessel.moved(frame, centre_mm) for vessel in vessels], thorax.blood_hu * rng.uniform(0.7, 1.15)
+
+    def _fill_from_ct(self, block: Volume, name: str, lumen_hu: float, rng: np.random.Generator) -> None:
+        sampler, sites_mm = self._real[name]
+        # Shrinking sharpens the anatomy, and turning it hides the scan's own motion and thick slices.
+        frame = Rotation.from_quat(rng.normal(size=4)).as_matrix() * rng.uniform(0.9, 1.9)
+        tissue_hu = _sample(sampler, block, rng.choice(sites_mm) + rng.normal(0, 1, 3), frame)
+        tissue_hu = ndimage.gaussian_filter(tissue_hu, rng.uniform(0.3, 1.3) * np.array([0.67, 1, 1]), truncate=2.5)
+        blood_hu = float(np.clip(np.percentile(tissue_hu[::2, ::4, ::4], 90), 90, 600))
+        enhanced_hu = lumen_hu * rng.uniform(0.5, 1.3)
+        knots_hu = [-1100, -100, 0.4 * blood_hu, blood_hu, 3000]
+        block.array[:] = np.interp(tissue_hu, knots_hu, [-1100, -100, rng.uniform(40, 130), enhanced_hu, 3000])
+
+
+def _sample(sampler: Sampler, block: Volume, centre_mm: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    middle_mm = centre_mm + frame @ block.to_mm((block.size - 1) / 2)
+    return sampler.patches(middle_mm[None], frame[None], block.array.shape, BLOCK_SPACING_MM)[0]

@@ -1,0 +1,72 @@
+"""The part of a scan around its vessels, in the frame that the motion model assumes: slices stacked along z."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..anatomy.sampling import Sampler
+from ..core.centerline import Centerline, keep_inside
+from ..core.errors import warn
+from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
+
+MARGIN_MM = 32.0
+THICK_SLICE_MM = 1.6
+MAX_TILT_DEG = 5.0
+
+
+class UprightScan:
+    """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique."""
+
+    def __init__(self, original: Volume, centerlines: Sequence[Centerline]) -> None:
+        require_hounsfield(original)
+        inside = keep_inside(original, centerlines)
+        self._original, self._all_points_mm = original, np.concatenate([line.points_mm for line in inside])
+        region = self._region(original)
+        self.rotation = region.direction
+        self.turn_deg = float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))
+        array = np.maximum(region.array, AIR_HU, dtype=np.float32, order="C")
+        self.volume = Volume(array, region.spacing_mm, region.origin_mm @ self.rotation)
+        corners_mm = original.to_mm([[-0.5] * 3, original.size - 0.5]) @ self.rotation
+        self.height_range_mm = sorted(corners_mm[:, 2].tolist())
+        self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in inside]
+
+    def _region(self, volume: Volume) -> Volume:
+        return crop_around(reorient(volume), self._all_points_mm, MARGIN_MM)
+
+    def warn_about_limits(self) -> None:
+        if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:
+            warn(
+                f"The slices are {slice_mm:g} mm thick, too thick to resolve coronaries, so scores and corrections "
+                "are unreliable. Use a reconstruction of 1 mm or thinner."
+            )
+        if (tilt_deg := np.degrees(np.arccos(min(self.rotation[2, 2], 1)))) > MAX_TILT_DEG:
+            warn(
+                f"The slices are tilted {tilt_deg:.0f}° from axial and are taken to be the scanner's own. "
+                "If the volume was reformatted, use the original axial series."
+            )
+
+    def to_lps(self, vectors_mm: np.ndarray) -> np.ndarray:
+        return vectors_mm @ self.rotation.T
+
+    def original_plus(self, change_hu: np.ndarray) -> Volume:
+        """A copy of the original, with its type and padding, after adding a change given on `volume`'s grid."""
+        result = self._original.with_array(self._original.array.copy())
+        voxels = self._region(result).array
+        changed = np.maximum(voxels + change_hu, AIR_HU)
+        if voxels.dtype.kind in "iu":
+            changed = np.clip(np.rint(changed), np.iinfo(voxels.dtype).min, np.iinfo(voxels.dtype).max)
+        np.copyto(voxels, changed, casting="unsafe", where=voxels > AIR_HU)
+        return result
+
+
+def smooth_sampler(volume: Volume) -> Sampler:
+    """A sampler that first refines coarse voxels cubically, since the networks read linear facets as streaks."""
+    for axis in range(3):
+        while volume.spacing_mm[2 - axis] > 0.85 and volume.array.shape[axis] > 1:
+            array = np.repeat(volume.array, 2, axis)
+            between = ndimage.correlate1d(volume.array, np.array([-1, 9, 9, -1]) / 16, axis, mode="nearest", origin=-1)
+            np.moveaxis(array, axis, 0)[1::2] = np.moveaxis(between, axis, 0)
+            volume = replace(volume, array=array, spacing_mm=volume.spacing_mm / (1 + np.eye(3)[2 - axis]))
+    return Sampler(volume)

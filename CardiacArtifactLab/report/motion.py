@@ -1,0 +1,51 @@
+"""Reports on motion scoring and correction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+from ..core.files import FilePath
+from ..core.volume import Volume
+from ..motion.results import MotionCorrection
+from ..motion.scores import FLAG_LEVEL, VesselScores, best_phases
+from .page import Section, write_page
+from .vessel_figure import vessel_figure
+
+LEGEND = (
+    f"The artifact level runs from 0 (none) to 10; stretches from {FLAG_LEVEL:g} up are flagged. Each vessel is shown "
+    "straightened and 20 mm wide, with its level and the ensemble's spread, beside its worst cross-sections."
+)
+
+
+def _flagged(scores: VesselScores) -> str:
+    stretches = (f"{s.start_mm:.0f} to {s.end_mm:.0f} mm (peak {s.peak_level:.1f})" for s in scores.flagged_segments)
+    return ", ".join(stretches) or "none"
+
+
+def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]]], path: FilePath) -> None:
+    """Write one HTML page on a volume and its scores, given under a name; or on several cardiac phases."""
+    best = best_phases({phase: scores for phase, (_, scores) in phases.items()})
+    table, sections = [], []
+    for name, best_phase in best.items():
+        views = {phase: (volume, v) for phase, (volume, scores) in phases.items() for v in scores if v.name == name}
+        for phase, (_, vessel) in views.items():
+            comparison = {"phase": phase, "best": "yes" if phase == best_phase else ""} if len(phases) > 1 else {}
+            table.append({**vessel.summary, **comparison})
+        text = (
+            f"Best phase: {best_phase}. " if len(phases) > 1 else ""
+        ) + f"Flagged: {_flagged(views[best_phase][1])}."
+        sections.append(Section(name, text, figure=vessel_figure(views)))
+    write_page(path, "Coronary motion scores", [Section("Summary", LEGEND, table), *sections])
+
+
+def write_correction_report(original: Volume, correction: MotionCorrection, path: FilePath) -> None:
+    """Write one HTML page that shows each vessel before and after."""
+    shots = [{name: round(value, 2) for name, value in asdict(shot).items()} for shot in correction.shots]
+    sections = [
+        Section("Summary", LEGEND, [vessel.summary for vessel in correction.vessels]),
+        Section("Shots", "Agreement is 1 when every centerline point of a shot sees the same view angle.", shots),
+    ]
+    for vessel in correction.vessels:
+        views = {"Before": (original, vessel.before), "After": (correction.volume, vessel.after)}
+        text = f"Flagged before: {_flagged(vessel.before)}. Flagged after: {_flagged(vessel.after)}."
+        sections.append(Section(vessel.before.name, text, figure=vessel_figure(views)))
+    write_page(path, "Coronary motion correction", sections)

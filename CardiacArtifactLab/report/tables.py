@@ -1,0 +1,43 @@
+"""Scores and motion vectors as CSV, one row per centerline point."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..core.files import FilePath
+from ..io.text_tables import write_csv
+from ..motion.results import MotionCorrection, VesselCorrection
+from ..motion.scores import VesselScores
+
+Scores = Sequence[VesselScores] | Mapping[str, Sequence[VesselScores]]
+"""The scores of one volume, or of several by the name of their cardiac phase."""
+
+
+def _rows(name: str, columns: Mapping[str, np.ndarray | Sequence[str]]) -> Iterator[dict[str, object]]:
+    for values in zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True):
+        yield {"vessel": name, **dict(zip(columns, values, strict=True))}
+
+
+def write_scores(scores: Scores, path: FilePath) -> None:
+    """Write scores as CSV. Those of several phases get a last column, `phase`."""
+    if isinstance(scores, Mapping):
+        rows = [row | {"phase": phase} for phase in scores for v in scores[phase] for row in _rows(v.name, v.columns)]
+    else:
+        rows = [row for vessel in scores for row in _rows(vessel.name, vessel.columns)]
+    write_csv(rows, path)
+
+
+def _vector_columns(vessel: VesselCorrection) -> dict[str, np.ndarray | Sequence[str]]:
+    return {
+        **{name: vessel.before.columns[name] for name in ("distance_mm", "x", "y", "z")},
+        "level_before": vessel.before.level,
+        "level_after": vessel.after.level,
+        **{f"velocity_{axis}_mm": values for axis, values in zip("xyz", vessel.velocity_mm.T, strict=True)},
+        **{f"curvature_{axis}_mm": values for axis, values in zip("xyz", vessel.curvature_mm.T, strict=True)},
+        "outcome": vessel.outcome,
+    }
+
+
+def write_vectors(correction: MotionCorrection, path: FilePath) -> None:
+    """Write each point's motion, its level before and after, and its outcome as CSV."""
+    write_csv([row for v in correction.vessels for row in _rows(v.before.name, _vector_columns(v))], path)

@@ -56,7 +56,7 @@ def random_heart(rng: np.random.Generator) -> Heart:
     axes = np.stack([apex, rightward, np.cross(rightward, apex)], axis=1)
     axes = Rotation.from_rotvec(rng.normal(0, 0.1, 3)).as_matrix() @ axes * rng.uniform(0.88, 1.05)
     chambers = {
-        name: (centre + rng.normal(0, 1.2, 3), semi_axes * rng.uniform(0.93, 1.07, 3))
+        name: (centre + rng.normal(0, 1.2, 3), rng.uniform(0.93, 1.07, 3) * semi_axes)
         for name, (centre, semi_axes) in CHAMBERS.items()
     }
     return Heart(axes, chambers)

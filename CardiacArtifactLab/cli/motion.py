@@ -1,6 +1,7 @@
 """The commands for coronary motion."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -35,7 +36,8 @@ def score(
     Given several inputs, or a DICOM folder with several cardiac phases, it also names each vessel's best phase.
     """
     options.check_outputs([*sources, centerlines], [out, report])
-    lines, volumes = cal.read_centerlines(centerlines), {}
+    lines = cal.read_centerlines(centerlines)
+    volumes: dict[str, Any] = {}
     for number, source in enumerate(sources, 1):
         found = cal.read_phases(source) if series is None else {source.name: cal.read_volume(source, series=series)}
         volumes |= {f"{name} (input {number})" if name in volumes else name: found[name] for name in found}

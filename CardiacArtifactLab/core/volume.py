@@ -48,7 +48,7 @@ class Volume:
 
     def contains(self, points_mm: ArrayLike) -> np.ndarray:
         indices = self.to_index(points_mm)
-        return ((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1)
+        return np.asarray(((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1))
 
     def with_array(self, array: np.ndarray) -> "Volume":
         """Other voxels on the same grid."""

@@ -1,6 +1,6 @@
 """What a network has to provide to be trained."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -48,7 +48,8 @@ class Task(Protocol):
 
     def cases(self) -> list[Case]: ...
 
-    def network(self, **architecture: Any) -> nn.Module: ...
+    @property
+    def network(self) -> Callable[..., nn.Module]: ...
 
     def draw(self, cases: Sequence[Case], count: int, rng: np.random.Generator) -> Samples: ...
 

@@ -1,12 +1,12 @@
 """The trained motion networks, applied to NumPy patches that `compress` has scaled."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 from torch import nn
 
+from ..core.errors import warn
 from ..core.files import FilePath
 from ..learning.devices import choose_device
 from ..learning.model_files import find_model, load_ensemble
@@ -14,68 +14,62 @@ from .networks import MotionNet, ScoreNet, ViewAngleNet
 from .patches import MIRRORS, mirror_signs, mirrored
 
 SCORE_TASK, VIEW_ANGLE_TASK, VECTOR_TASK = "motion-score", "view-angle", "motion-vectors"
+NETWORKS: dict[str, type[nn.Module]] = {SCORE_TASK: ScoreNet, VIEW_ANGLE_TASK: ViewAngleNet, VECTOR_TASK: MotionNet}
 BATCH_SIZE = 64
+
+Apply = Callable[[nn.Module, torch.Tensor], Sequence[torch.Tensor]]
 
 
 class MotionNetworks:
-    """Loads each ensemble when it is first used."""
+    """Loads each ensemble when it is first used, and moves to the CPU if the GPU runs out of memory."""
 
     def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
         self._model, self._device = model, choose_device(device)
+        self._ensembles: dict[str, list[nn.Module]] = {}
 
-    def _load(self, task: str, build: Callable[..., nn.Module]) -> list[nn.Module]:
-        return load_ensemble(find_model(task, self._model), build, self._device)
-
-    @cached_property
-    def _scorers(self) -> list[nn.Module]:
-        return self._load(SCORE_TASK, ScoreNet)
-
-    @cached_property
-    def _angle_finders(self) -> list[nn.Module]:
-        return self._load(VIEW_ANGLE_TASK, ViewAngleNet)
-
-    @cached_property
-    def _estimators(self) -> list[nn.Module]:
-        return self._load(VECTOR_TASK, MotionNet)
-
-    def _batches(self, patches: np.ndarray) -> tuple[torch.Tensor, ...]:
-        return torch.from_numpy(patches).to(self._device).split(BATCH_SIZE)
+    def _outputs(self, task: str, patches: np.ndarray, apply: Apply) -> list[np.ndarray]:
+        """Each output of `apply(member, batch)` for all patches, as `[member, patch, ...]`."""
+        try:
+            if task not in self._ensembles:
+                self._ensembles[task] = load_ensemble(find_model(task, self._model), NETWORKS[task], self._device)
+            answers = [
+                [apply(member, batch.to(self._device)) for batch in torch.from_numpy(patches).split(BATCH_SIZE)]
+                for member in self._ensembles[task]
+            ]
+        except torch.cuda.OutOfMemoryError:
+            if self._device.type == "cpu":
+                raise
+            warn("The GPU ran out of memory, so the CPU was used instead.")
+            self._device, self._ensembles = torch.device("cpu"), {}
+            return self._outputs(task, patches, apply)
+        members = [[torch.cat(parts).cpu() for parts in zip(*batches, strict=True)] for batches in answers]
+        return [torch.stack(parts).numpy() for parts in zip(*members, strict=True)]
 
     def score(self, sections: np.ndarray, views: int = 2) -> tuple[np.ndarray, np.ndarray]:
         """Probability and level, each `[member, section]`, averaged over some mirrored views."""
-        batches = self._batches(sections)
-        outputs = torch.stack(
-            [
-                torch.cat(
-                    [torch.stack([member(mirrored(b, axes)) for axes in MIRRORS[:views]]).mean(0) for b in batches]
-                )
-                for member in self._scorers
-            ]
-        ).cpu()
-        return outputs[..., 0].sigmoid().numpy(), outputs[..., 1].clamp(0, 10).numpy()
+
+        def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
+            logit, level = torch.stack([member(mirrored(batch, axes)) for axes in MIRRORS[:views]]).mean(0).T
+            return logit.sigmoid(), level.clamp(0, 10)
+
+        probability, level = self._outputs(SCORE_TASK, sections, apply)
+        return probability, level
 
     def view_angle(self, patches: np.ndarray) -> np.ndarray:
         """The output `[patch, 4]` of `ViewAngleNet`, averaged over the members."""
-        batches = self._batches(patches)
-        return (
-            torch.stack([torch.cat([member(b) for b in batches]) for member in self._angle_finders])
-            .mean(0)
-            .cpu()
-            .numpy()
-        )
+        return self._outputs(VIEW_ANGLE_TASK, patches, lambda member, batch: [member(batch)])[0].mean(axis=0)
 
-    def motion(self, slices: np.ndarray, views: int = 4) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def motion(self, slices: np.ndarray, views: int) -> list[np.ndarray]:
         """Motion `[n, 6]` in mm, its precision matrix, and its artifact, averaged over members and mirrored views."""
-        results = []
-        for batch in self._batches(slices):
+
+        def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
             answers = []
-            for member in self._estimators:
-                for axes in MIRRORS[:views]:
-                    motion, root, artifact = (output.cpu() for output in member(mirrored(batch, axes)))
-                    signs = torch.from_numpy(mirror_signs(axes)).flatten()
-                    answers.append(
-                        (motion.flatten(1) * signs, (root * signs).mT @ (root * signs), mirrored(artifact, axes))
-                    )
-            results.append([torch.stack(parts).mean(0) for parts in zip(*answers, strict=True)])
-        motion_mm, precision, artifacts = (torch.cat(parts).numpy() for parts in zip(*results, strict=True))
-        return motion_mm, precision, artifacts
+            for axes in MIRRORS[:views]:
+                motion, root, artifact = member(mirrored(batch, axes))
+                signs = torch.from_numpy(mirror_signs(axes)).flatten().to(batch.device)
+                answers.append(
+                    (motion.flatten(1) * signs, (root * signs).mT @ (root * signs), mirrored(artifact, axes))
+                )
+            return [torch.stack(parts).mean(0) for parts in zip(*answers, strict=True)]
+
+        return [output.mean(axis=0) for output in self._outputs(VECTOR_TASK, slices, apply)]

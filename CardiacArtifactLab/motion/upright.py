@@ -28,7 +28,7 @@ class UprightScan:
         self.turn_deg = float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))
         array = np.maximum(region.array, AIR_HU, dtype=np.float32, order="C")
         self.volume = Volume(array, region.spacing_mm, region.origin_mm @ self.rotation)
-        corners_mm = original.to_mm([[-0.5] * 3, original.size - 0.5]) @ self.rotation
+        corners_mm = original.to_mm(np.outer([0, 1], original.size) - 0.5) @ self.rotation
         self.height_range_mm = sorted(corners_mm[:, 2].tolist())
         self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in inside]
 

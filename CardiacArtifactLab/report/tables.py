@@ -18,13 +18,15 @@ def _rows(name: str, columns: Mapping[str, np.ndarray | Sequence[str]]) -> Itera
         yield {"vessel": name, **dict(zip(columns, values, strict=True))}
 
 
+def score_rows(scores: Scores) -> list[dict[str, object]]:
+    if isinstance(scores, Mapping):
+        return [row | {"phase": phase} for phase in scores for row in score_rows(scores[phase])]
+    return [row for vessel in scores for row in _rows(vessel.name, vessel.columns)]
+
+
 def write_scores(scores: Scores, path: FilePath) -> None:
     """Write scores as CSV. Those of several phases get a last column, `phase`."""
-    if isinstance(scores, Mapping):
-        rows = [row | {"phase": phase} for phase in scores for v in scores[phase] for row in _rows(v.name, v.columns)]
-    else:
-        rows = [row for vessel in scores for row in _rows(vessel.name, vessel.columns)]
-    write_csv(rows, path)
+    write_csv(score_rows(scores), path)
 
 
 def _vector_columns(vessel: VesselCorrection) -> dict[str, np.ndarray | Sequence[str]]:
@@ -38,6 +40,10 @@ def _vector_columns(vessel: VesselCorrection) -> dict[str, np.ndarray | Sequence
     }
 
 
+def vector_rows(correction: MotionCorrection) -> list[dict[str, object]]:
+    return [row for vessel in correction.vessels for row in _rows(vessel.before.name, _vector_columns(vessel))]
+
+
 def write_vectors(correction: MotionCorrection, path: FilePath) -> None:
     """Write each point's motion, its level before and after, and its outcome as CSV."""
-    write_csv([row for v in correction.vessels for row in _rows(v.before.name, _vector_columns(v))], path)
+    write_csv(vector_rows(correction), path)

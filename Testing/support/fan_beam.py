@@ -15,7 +15,7 @@ FRAME_TIMES = np.linspace(-0.7, 0.7, 29)
 
 @numba.njit(fastmath=True, cache=True)
 def _deform(still, field, cell):
-    """still[y, x, z] moved by field[y, x, z, 3], in voxels, which is given on a lattice `cell` voxels wide in y and x."""
+    """still[y, x, z] moved by field[y, x, z, 3], in voxels, given on a lattice `cell` voxels wide in y and x."""
     out = np.empty_like(still)
     ny, nx, nz = still.shape
     column = np.empty((nz, 3), np.float32)
@@ -95,7 +95,7 @@ def _reconstruct(sinogram, angles, weights, size):
 
 
 def random_heartbeat(centerlines, speed_mm, rng):
-    """A smooth displacement field of position and time. The first vessel is fastest, at about `speed_mm` a half turn."""
+    """A smooth displacement field of position and time. The first vessel is fastest: `speed_mm` a half turn."""
     anchors = np.concatenate([line.resampled(30).points_mm for line in centerlines[:3]])
     swings = []
     for index, line in enumerate(centerlines[:3]):
@@ -145,16 +145,3 @@ def scan(still, shots, overscan_deg, noise_hu, rng):
         truth[:, :, first:end] = _reconstruct(sharp, angles, weights, size)
     arrays = (np.rint(image.transpose(2, 0, 1) - 1000).astype(np.int16, order="C") for image in (moving, truth))
     return tuple(Volume(array, still.spacing_mm, still.origin_mm) for array in arrays)
-
-
-def near_vessels(volume, centerlines, radius_mm=4.0):
-    off_line = np.ones(volume.array.shape, bool)
-    points_mm = np.concatenate([line.resampled(0.3).points_mm for line in centerlines])
-    off_line[tuple(np.rint(volume.to_index(points_mm[volume.contains(points_mm)])).astype(int).T[::-1])] = False
-    return ndimage.distance_transform_edt(off_line, sampling=volume.spacing_mm[::-1]) < radius_mm
-
-
-def share_removed(before, after, truth, region, noise_hu):
-    """The share of the artifact's RMSE that is gone, with the scan's noise taken out of both sides."""
-    squared = [np.square(v.array[region] - truth.array[region].astype(float)).mean() for v in (before, after)]
-    return 1 - np.sqrt(max(squared[1] - noise_hu**2, 0) / (squared[0] - noise_hu**2))

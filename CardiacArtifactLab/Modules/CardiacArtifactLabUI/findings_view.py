@@ -1,0 +1,119 @@
+"""The results section of the motion panels: findings that lead to their place, the plot, and the report."""
+
+from typing import Any
+
+import numpy as np
+import qt
+import slicer
+
+from CardiacArtifactLab.core.centerline import RAS_TO_LPS
+
+from .bridge import browser_of, phases_from_node, transformed
+from .controls import add_field, button, row_of
+from .job_controls import JobControls
+from .result_set import export_report, related_node, related_nodes, table_rows
+
+
+class FindingsView:
+    def __init__(self, form: Any, messages: JobControls) -> None:
+        self._messages = messages
+        self._result: Any = None
+        self._rows: list[dict[str, Any]] = []
+        self.comparisonOpacity = 1.0
+        self.table = qt.QTableWidget()
+        self.table.toolTip = "Click a row to see its worst point in the slice views."
+        self.table.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
+        self.table.setSelectionBehavior(qt.QAbstractItemView.SelectRows)
+        self.table.setSelectionMode(qt.QAbstractItemView.SingleSelection)
+        self.table.verticalHeader().visible = False
+        self.table.horizontalHeader().stretchLastSection = True
+        self.table.connect("cellClicked(int,int)", self._jump)
+        form.addRow(self.table)
+        self.viewSelector = add_field(form, "Slice views:", qt.QComboBox(), "Show the scan, or a straightened vessel.")
+        self.viewSelector.connect("activated(int)", self._show_view)
+        self.plotButton = button("Show score plot", "The level along each vessel.", self._show_plot)
+        self.reportButton = button("Export report…", "Save one self-contained HTML page.", self._export)
+        form.addRow(row_of(self.plotButton, self.reportButton))
+
+    def show(self, result: Any) -> None:
+        if result is not self._result:
+            self._set_models_visible(False)
+        self._result = result
+        findings = related_node(result, "findings")
+        rows = table_rows(findings) if findings else []
+        if rows != self._rows:
+            self._rows = rows
+            self._fill_table()
+        names = ["Scan", *(node.GetName() for node in related_nodes(result, "straightened"))]
+        if names != [self.viewSelector.itemText(n) for n in range(self.viewSelector.count)]:
+            self.viewSelector.clear()
+            self.viewSelector.addItems(names)
+
+    def _fill_table(self) -> None:
+        titles = [title for title in self._rows[0] if title not in ("x", "y", "z")] if self._rows else []
+        self.table.setRowCount(len(self._rows))
+        self.table.setColumnCount(len(titles))
+        self.table.setHorizontalHeaderLabels(titles)
+        for row, finding in enumerate(self._rows):
+            for column, title in enumerate(titles):
+                self.table.setItem(row, column, qt.QTableWidgetItem(str(finding[title])))
+        self.table.resizeColumnsToContents()
+
+    def _set_models_visible(self, visible: bool) -> None:
+        for model in related_nodes(self._result, "vessels") + related_nodes(self._result, "arrows"):
+            model.SetDisplayVisibility(visible)
+
+    def bring_into_view(self) -> None:
+        self._set_models_visible(True)
+        if self._rows:
+            worst = int(np.argmax([row["Peak level"] for row in self._rows]))
+            self.table.selectRow(worst)
+            self._jump(worst, 0)
+
+    def _scan(self) -> Any:
+        """The input volume, or the volume that stands for an input sequence."""
+        source = related_node(self._result, "input")
+        if source is not None and source.IsA("vtkMRMLSequenceNode"):
+            browser = browser_of(source)
+            return browser and browser.GetProxyNode(source)
+        return source
+
+    def show_scan(self) -> None:
+        corrected = self._result if self._result and self._result.IsA("vtkMRMLScalarVolumeNode") else None
+        was_straightened, self.viewSelector.currentIndex = self.viewSelector.currentIndex > 0, 0
+        slicer.util.setSliceViewerLayers(
+            background=self._scan() or corrected,
+            foreground=corrected,
+            foregroundOpacity=self.comparisonOpacity,
+            fit=was_straightened,
+        )
+
+    def _show_view(self, index: int) -> None:
+        if index == 0:
+            self.show_scan()
+            slicer.util.setSliceViewerLayers(fit=True)
+        else:
+            straightened = related_nodes(self._result, "straightened")[index - 1]
+            slicer.util.setSliceViewerLayers(background=straightened, foreground=None, fit=True)
+
+    def _jump(self, row: int, column: int) -> None:
+        finding, source = self._rows[row], related_node(self._result, "input")
+        if "Best phase" in finding and source is not None and (browser := browser_of(source)):
+            phases = list(phases_from_node(source)[0])
+            if finding["Best phase"] in phases:
+                browser.SetSelectedItemNumber(phases.index(finding["Best phase"]))
+        self.show_scan()
+        placed = self._scan() or related_node(self._result, "vessels")
+        local_ras = RAS_TO_LPS * [finding[axis] for axis in "xyz"]
+        world_ras = transformed([local_ras], placed and placed.GetParentTransformNode(), None)[0]
+        slicer.modules.markups.logic().JumpSlicesToLocation(*world_ras.tolist(), True)
+
+    def _show_plot(self) -> None:
+        if chart := related_node(self._result, "chart"):
+            slicer.modules.plots.logic().ShowChartInLayout(chart)
+
+    def _export(self) -> None:
+        if path := qt.QFileDialog.getSaveFileName(self.table, "Export report", "report.html", "HTML (*.html)"):
+            with self._messages.showing_errors():
+                export_report(self._result, path)
+                self._messages.say(f"The report was saved as {path}.")

@@ -1,0 +1,74 @@
+"""Turning the results of the motion jobs into nodes."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from CardiacArtifactLab.motion.results import MotionCorrection
+from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores, best_phases
+from CardiacArtifactLab.report.tables import score_rows, vector_rows
+
+from .result_set import ResultSet
+from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot
+
+
+def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each flagged stretch, or else the whole vessel: the index of its worst point, and a table row."""
+    for segment in scores.flagged_segments or [FlaggedSegment(0, scores.distance_mm[-1], scores.level.max())]:
+        within = (scores.distance_mm >= segment.start_mm) & (scores.distance_mm <= segment.end_mm)
+        worst = int(np.where(within, scores.level, -1).argmax())
+        row = {
+            "Vessel": scores.name,
+            "Stretch": f"{segment.start_mm:.0f} to {segment.end_mm:.0f} mm",
+            "Peak level": round(float(segment.peak_level), 1),
+            **dict(zip("xyz", scores.points_mm[worst], strict=True)),
+        }
+        yield worst, row
+
+
+def _add_shared(results: ResultSet, result: dict[str, Any]) -> None:
+    for line in result["traced"]:
+        results.add_curve("traced", line)
+    for name, volume in result["straightened"]:
+        results.add_volume("straightened", f"{name} straightened", volume, placed=False)
+    results.add_report(result["report"])
+
+
+def build_score_nodes(result: dict[str, Any], source: Any, reference: Any) -> Any:
+    """Returns the table of scores. Of a sequence, each vessel is shown in its best phase."""
+    name, scores = source.GetName(), result["scores"]
+    results, several, best = ResultSet(f"{name} motion scores", reference), len(scores) > 1, best_phases(scores)
+    shown = [next(v for v in scores[phase] if v.name == vessel) for vessel, phase in best.items()]
+    table = results.add_table("scores", f"{name} scores", score_rows(scores if several else shown))
+    summary = [v.summary | ({"phase": phase} if several else {}) for phase in scores for v in scores[phase]]
+    results.add_table("summary", f"{name} summary", summary)
+    findings = [row | ({"Best phase": best[v.name]} if several else {}) for v in shown for _, row in _findings(v)]
+    results.add_table("findings", f"{name} findings", findings)
+    add_coloured_vessels(results, f"{name} scored vessels", shown)
+    add_score_plot(results, f"{name} score plot", [{"level": vessel} for vessel in shown])
+    _add_shared(results, result)
+    return results.finish(table, source)
+
+
+def build_correction_nodes(result: dict[str, Any], source: Any) -> Any:
+    """Returns the corrected volume."""
+    correction: MotionCorrection = result["correction"]
+    name, vessels = source.GetName(), correction.vessels
+    results = ResultSet(f"{name} motion correction", source)
+    corrected = results.add_volume("corrected", f"{name} corrected", correction.volume)
+    results.add_table("scores", f"{name} vectors", vector_rows(correction))
+    results.add_table("summary", f"{name} summary", [vessel.summary for vessel in vessels])
+    results.add_table("shots", f"{name} shots", [asdict(shot) for shot in correction.shots])
+    findings = [
+        row | {"After": round(float(vessel.after.level[worst]), 1), "Outcome": vessel.outcome[worst]}
+        for vessel in vessels
+        for worst, row in _findings(vessel.before)
+    ]
+    results.add_table("findings", f"{name} findings", findings)
+    add_coloured_vessels(results, f"{name} corrected vessels", [vessel.after for vessel in vessels])
+    add_motion_arrows(results, f"{name} motion arrows", vessels)
+    add_score_plot(results, f"{name} score plot", [{"before": v.before, "after": v.after} for v in vessels])
+    _add_shared(results, result)
+    return results.finish(corrected, source)

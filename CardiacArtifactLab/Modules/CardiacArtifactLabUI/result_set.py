@@ -1,0 +1,123 @@
+"""The nodes that one job makes: kept in one folder, and reachable from the main one by role."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk
+
+from CardiacArtifactLab.core.centerline import RAS_TO_LPS, Centerline
+from CardiacArtifactLab.core.errors import InputError
+from CardiacArtifactLab.core.files import FilePath, write_text
+from CardiacArtifactLab.core.volume import Volume
+
+from .bridge import write_volume_to_node
+
+PREFIX = "CardiacArtifactLab."
+FORMAT_VERSION = 1
+DEFAULT_WINDOW_HU = (900, 200)
+
+
+def related_nodes(main: Any, role: str) -> list[Any]:
+    if main is None:
+        return []
+    if int(main.GetAttribute(PREFIX + "FormatVersion") or 0) > FORMAT_VERSION:
+        raise InputError(f"'{main.GetName()}' was made by a newer release. Update CardiacArtifactLab.")
+    nodes = (main.GetNthNodeReference(PREFIX + role, n) for n in range(main.GetNumberOfNodeReferences(PREFIX + role)))
+    return [node for node in nodes if node is not None]
+
+
+def related_node(main: Any, role: str) -> Any:
+    return next(iter(related_nodes(main, role)), None)
+
+
+def export_report(main: Any, path: FilePath) -> None:
+    if (report := related_node(main, "report")) is None:
+        raise InputError("This result has no report. Apply again to make one.")
+    write_text(path, report.GetText())
+
+
+def table_rows(node: Any) -> list[dict[str, Any]]:
+    table = node.GetTable()
+    columns = [table.GetColumn(n) for n in range(table.GetNumberOfColumns())]
+    return [{column.GetName(): column.GetValue(row) for column in columns} for row in range(table.GetNumberOfRows())]
+
+
+class ResultSet:
+    """`reference` is the input volume, whose transform and window the results take; None for new data."""
+
+    def __init__(self, title: str, reference: Any = None) -> None:
+        self._title, self._reference = slicer.mrmlScene.GenerateUniqueName(title), reference
+        self._roles: list[tuple[str, Any]] = []
+
+    def add(self, role: str, class_name: str, name: str) -> Any:
+        node = slicer.mrmlScene.AddNewNodeByClass(class_name, slicer.mrmlScene.GenerateUniqueName(name))
+        self._roles.append((role, node))
+        return node
+
+    def add_placed(self, role: str, class_name: str, name: str) -> Any:
+        node = self.add(role, class_name, name)
+        if self._reference and self._reference.GetScene() == slicer.mrmlScene:
+            node.SetAndObserveTransformNodeID(self._reference.GetTransformNodeID())
+        return node
+
+    def add_volume(self, role: str, name: str, volume: Volume, placed: bool = True) -> Any:
+        node = (self.add_placed if placed else self.add)(role, "vtkMRMLScalarVolumeNode", name)
+        write_volume_to_node(volume, node)
+        node.CreateDefaultDisplayNodes()
+        source, display = self._reference and self._reference.GetDisplayNode(), node.GetDisplayNode()
+        display.AutoWindowLevelOff()
+        display.SetWindowLevel(*((source.GetWindow(), source.GetLevel()) if source else DEFAULT_WINDOW_HU))
+        return node
+
+    def add_curve(self, role: str, line: Centerline) -> Any:
+        node = self.add_placed(role, "vtkMRMLMarkupsCurveNode", line.name)
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetPropertiesLabelVisibility(False)
+        node.GetDisplayNode().SetGlyphScale(1.0)
+        slicer.util.updateMarkupsControlPointsFromArray(node, line.resampled(2.0).points_mm * RAS_TO_LPS)
+        return node
+
+    def add_model(self, role: str, name: str, surface: Any) -> Any:
+        node = self.add_placed(role, "vtkMRMLModelNode", name)
+        node.SetAndObservePolyData(surface)
+        node.CreateDefaultDisplayNodes()
+        return node
+
+    def add_table(self, role: str, name: str, rows: Sequence[Mapping[str, Any]]) -> Any:
+        node = self.add(role, "vtkMRMLTableNode", name)
+        for title in rows[0]:
+            values = [row[title] for row in rows]
+            if isinstance(values[0], str):
+                column = vtk.vtkStringArray()
+                for value in values:
+                    # Slicer stores tables as tab-separated lines.
+                    column.InsertNextValue(" ".join(value.split()))
+            else:
+                column = numpy_to_vtk(np.array(values, float), deep=True)
+            column.SetName(title)
+            node.AddColumn(column)
+        node.SetUseColumnTitleAsColumnHeader(True)
+        node.SetLocked(True)
+        return node
+
+    def add_report(self, html: str) -> None:
+        node = self.add("report", "vtkMRMLTextNode", f"{self._title} report")
+        node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
+        node.SetText(html)
+
+    def finish(self, main: Any, source: Any = None) -> Any:
+        """File the nodes, link them and the `source` input from `main`, and return it."""
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), self._title)
+        main.SetAttribute(PREFIX + "FormatVersion", str(FORMAT_VERSION))
+        for role, node in self._roles:
+            if node is not main:
+                main.AddNodeReferenceID(PREFIX + role, node.GetID())
+            if not node.GetHideFromEditors():
+                hierarchy.CreateItem(folder, node)
+        if source is not None:
+            main.AddNodeReferenceID(PREFIX + "input", source.GetID())
+        return main

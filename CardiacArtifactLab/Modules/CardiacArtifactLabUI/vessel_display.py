@@ -1,0 +1,125 @@
+"""Scores and motion as things to look at: coloured vessels, arrows and a plot."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk
+
+from CardiacArtifactLab.core.centerline import RAS_TO_LPS
+from CardiacArtifactLab.motion.results import VesselCorrection
+from CardiacArtifactLab.motion.scores import VesselScores
+
+from .result_set import ResultSet
+
+LEVEL = "Artifact level"
+LEVEL_COLOURS = {
+    0: (0.17, 0.48, 0.71),
+    2: (0.67, 0.85, 0.91),
+    3: (1, 1, 0.75),
+    5: (0.99, 0.68, 0.38),
+    10: (0.84, 0.1, 0.11),
+}
+VESSEL_COLOURS = ((0.9, 0.6, 0), (0, 0.45, 0.7), (0, 0.6, 0.5), (0.8, 0.47, 0.65), (0.34, 0.7, 0.9), (0.84, 0.37, 0))
+VESSEL_RADIUS_MM = 1.2
+ARROW_EVERY_POINTS = 5
+ARROW_MAGNIFICATION = 2.0
+
+
+def _points_with(points_mm: np.ndarray, name: str, values: np.ndarray) -> Any:
+    data, points, array = vtk.vtkPolyData(), vtk.vtkPoints(), numpy_to_vtk(values.astype(float), deep=True)
+    points.SetData(numpy_to_vtk(points_mm * RAS_TO_LPS, deep=True))
+    data.SetPoints(points)
+    array.SetName(name)
+    (data.GetPointData().SetScalars if values.ndim == 1 else data.GetPointData().SetVectors)(array)
+    return data
+
+
+def _surface(scores: VesselScores) -> Any:
+    """A tube along the vessel, or a ball on a single point."""
+    data = _points_with(scores.points_mm, LEVEL, scores.level)
+    if len(scores.level) == 1:
+        ball, shape = vtk.vtkSphereSource(), vtk.vtkGlyph3D()
+        ball.SetRadius(2 * VESSEL_RADIUS_MM)
+        shape.SetSourceConnection(ball.GetOutputPort())
+        shape.ScalingOff()
+        shape.SetColorModeToColorByScalar()
+    else:
+        lines, shape = vtk.vtkCellArray(), vtk.vtkTubeFilter()
+        lines.InsertNextCell(len(scores.level), list(range(len(scores.level))))
+        data.SetLines(lines)
+        shape.SetRadius(VESSEL_RADIUS_MM)
+        shape.SetNumberOfSides(12)
+        shape.CappingOn()
+    shape.SetInputData(data)
+    shape.Update()
+    return shape.GetOutput()
+
+
+def add_coloured_vessels(results: ResultSet, name: str, vessels: Sequence[VesselScores]) -> None:
+    colours, function = (
+        results.add("colours", "vtkMRMLProceduralColorNode", f"{LEVEL} colours"),
+        vtk.vtkColorTransferFunction(),
+    )
+    for level, rgb in LEVEL_COLOURS.items():
+        function.AddRGBPoint(level, *rgb)
+    colours.SetAndObserveColorTransferFunction(function)
+    colours.SetHideFromEditors(False)
+    together = vtk.vtkAppendPolyData()
+    for scores in vessels:
+        together.AddInputData(_surface(scores))
+    together.Update()
+    model = results.add_model("vessels", name, together.GetOutput())
+    display = model.GetDisplayNode()
+    display.SetActiveScalar(LEVEL, vtk.vtkAssignAttribute.POINT_DATA)
+    display.SetAndObserveColorNodeID(colours.GetID())
+    display.SetScalarRangeFlag(display.UseManualScalarRange)
+    display.SetScalarRange(0, 10)
+    display.SetScalarVisibility(True)
+    legend = slicer.modules.colors.logic().AddDefaultColorLegendDisplayNode(model)
+    legend.SetTitleText(LEVEL)
+    legend.SetLabelFormat("%.0f")
+    legend.SetNumberOfLabels(6)
+
+
+def add_motion_arrows(results: ResultSet, name: str, vessels: Sequence[VesselCorrection]) -> None:
+    points_mm = np.concatenate([vessel.before.points_mm[::ARROW_EVERY_POINTS] for vessel in vessels])
+    velocity_mm = np.concatenate([vessel.velocity_mm[::ARROW_EVERY_POINTS] for vessel in vessels])
+    moving = velocity_mm.any(axis=1)
+    if not moving.any():
+        return
+    arrow, glyphs = vtk.vtkArrowSource(), vtk.vtkGlyph3D()
+    glyphs.SetInputData(_points_with(points_mm[moving], "Velocity", velocity_mm[moving] * RAS_TO_LPS))
+    glyphs.SetSourceConnection(arrow.GetOutputPort())
+    glyphs.SetScaleModeToScaleByVector()
+    glyphs.SetScaleFactor(ARROW_MAGNIFICATION)
+    glyphs.Update()
+    results.add_model("arrows", name, glyphs.GetOutput()).GetDisplayNode().SetColor(1, 1, 1)
+
+
+def add_score_plot(results: ResultSet, name: str, vessels: Sequence[Mapping[str, VesselScores]]) -> None:
+    """Each vessel has one curve per label, such as before and after. All but the last are dashed."""
+    chart = results.add("chart", "vtkMRMLPlotChartNode", name)
+    chart.SetXAxisTitle("Distance along the vessel (mm)")
+    chart.SetYAxisTitle(LEVEL)
+    chart.SetYAxisRangeAuto(False)
+    chart.SetYAxisRange(0, 10)
+    for number, curves in enumerate(vessels):
+        first = next(iter(curves.values()))
+        rows = [
+            {"distance_mm": distance_mm, **{label: scores.level[n] for label, scores in curves.items()}}
+            for n, distance_mm in enumerate(first.distance_mm)
+        ]
+        table = results.add_table("plotData", f"{first.name} levels", rows)
+        for label in curves:
+            series = results.add("series", "vtkMRMLPlotSeriesNode", f"{first.name} {label}")
+            series.SetAndObserveTableNodeID(table.GetID())
+            series.SetXColumnName("distance_mm")
+            series.SetYColumnName(label)
+            series.SetPlotType(series.PlotTypeScatter)
+            series.SetMarkerStyle(series.MarkerStyleNone if len(rows) > 1 else series.MarkerStyleCircle)
+            series.SetLineStyle(series.LineStyleSolid if label == list(curves)[-1] else series.LineStyleDash)
+            series.SetColor(*VESSEL_COLOURS[number % len(VESSEL_COLOURS)])
+            chart.AddAndObservePlotSeriesNodeID(series.GetID())

@@ -1,0 +1,85 @@
+"""The Motion Artifact Scoring module."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import slicer
+from slicer.parameterNodeWrapper import Choice, parameterNodeWrapper
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
+
+from CardiacArtifactLabUI.bridge import phases_from_node, vessels_from_nodes
+from CardiacArtifactLabUI.job import Job
+from CardiacArtifactLabUI.logic import JobLogic
+from CardiacArtifactLabUI.module_info import describe
+from CardiacArtifactLabUI.motion_panel import MotionPanel
+from CardiacArtifactLabUI.motion_results import build_score_nodes
+from CardiacArtifactLabUI.result_set import table_rows
+
+
+class MotionArtifactScoring(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        describe(
+            parent,
+            "Motion Artifact Scoring",
+            "Shows where the coronary arteries of a CT angiography are blurred by motion, on a scale from 0 to 10. "
+            "Given a sequence of cardiac phases, it finds the best phase for each vessel.",
+        )
+
+
+@parameterNodeWrapper
+class MotionArtifactScoringParameters:
+    inputVolume: slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSequenceNode | None
+    tracePoints: bool = True
+    device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
+    model: Path
+    result: slicer.vtkMRMLTableNode
+
+
+class MotionArtifactScoringLogic(JobLogic):
+    def start(
+        self,
+        volumeNode: Any,
+        centerlines: Any,
+        *,
+        tracePoints: bool = True,
+        model: str | None = None,
+        device: str = "auto",
+    ) -> Job:
+        """Score a volume or a sequence of phases along one centerline node or a list of them.
+
+        The job's output is a table node with a row for every millimetre.
+        """
+        phases, reference = phases_from_node(volumeNode)
+        vessels = vessels_from_nodes(centerlines, reference, tracePoints)
+        arguments = {
+            "phases": phases,
+            "centerlines": vessels.centerlines,
+            "waypoints": vessels.waypoints,
+            "options": {"model": model and str(model), "device": device},
+        }
+        inputs = [volumeNode, *vessels.nodes]
+        return Job("score", arguments, inputs, lambda result: build_score_nodes(result, volumeNode, reference))
+
+
+class MotionArtifactScoringWidget(MotionPanel):
+    logicClass = MotionArtifactScoringLogic
+    parametersClass = MotionArtifactScoringParameters
+
+    def startJob(self) -> Job:
+        chosen = self.parameters
+        return self.logic.start(
+            chosen.inputVolume, self.centerlineNodes(), tracePoints=chosen.tracePoints, **self.networkOptions()
+        )
+
+
+class MotionArtifactScoringTest(ScriptedLoadableModuleTest):
+    def setUp(self) -> None:
+        slicer.mrmlScene.Clear(0)
+
+    def test_fastVesselScoresHigher(self) -> None:
+        logic = MotionArtifactScoringLogic()
+        scores = logic.process(*logic.loadSample())
+        levels = {row["vessel"]: row["mean_level"] for row in table_rows(logic.relatedNodes(scores, "summary")[0])}
+        self.assertGreater(levels["RCA"], 4)
+        self.assertGreater(levels["RCA"], levels["LAD"])

@@ -1,0 +1,43 @@
+"""The subprocess: `python -m CardiacArtifactLab.jobs.worker FOLDER` runs the request in that folder."""
+
+import json
+import sys
+import traceback
+import warnings
+from pathlib import Path
+
+from ..core.errors import InputError, InputWarning
+from . import exchange
+
+
+def run(folder: Path) -> int:
+    with (folder / exchange.EVENTS).open("a", encoding="utf-8", buffering=1) as events, warnings.catch_warnings():
+
+        def send(**event: object) -> None:
+            events.write(json.dumps(event) + "\n")
+
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: send(warning=str(message))
+        try:
+            from .motion import JOBS  # Imported here, so that a broken installation is reported too.
+
+            request = exchange.load(folder / exchange.REQUEST)
+            result = JOBS[request["job"]](
+                **request["arguments"], folder=folder, progress=lambda part, step: send(fraction=float(part), step=step)
+            )
+            exchange.save(result, folder / exchange.RESULT)
+        except InputError as error:
+            send(error=str(error))
+        except MemoryError:
+            send(error="The computer ran out of memory. Close other programs, or crop the volume to the heart.")
+        except Exception as error:
+            traceback.print_exc()
+            send(error=f"The job failed unexpectedly: {type(error).__name__}: {error}. The log has the details.")
+        else:
+            return 0
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(run(Path(sys.argv[1])))

@@ -1,0 +1,114 @@
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import CardiacArtifactLab as cal
+from CardiacArtifactLab.cli.main import main
+from support.dicom_files import write_series
+from support.measuring import near_vessels, share_removed
+
+pytestmark = pytest.mark.filterwarnings("default")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, moving, segment):
+    monkeypatch.chdir(tmp_path)
+    cal.write_volume(moving, "scan.nrrd")
+    cal.write_centerlines([segment], "rca.mrk.json")
+
+    def call(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def rows(name):
+    return list(csv.DictReader(Path(name).read_text().splitlines()))
+
+
+def test_importing_and_help_load_nothing_heavy():
+    program = (
+        "import sys, CardiacArtifactLab.cli.main as cli\n"
+        "try: cli.main(['--help'])\n"
+        "finally: print(sorted({'torch', 'numba', 'monai'} & set(sys.modules)))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert "correct-motion" in output
+    assert output.endswith("[]\n")
+
+
+def test_every_exported_name_loads():
+    assert [getattr(cal, name).__name__ for name in cal.__all__] == cal.__all__
+
+
+def test_score(run, correction):
+    assert run("score scan.nrrd --centerlines rca.mrk.json --out s.csv --report s.html --quiet") == (0, "", "")
+    assert list(rows("s.csv")[0])[:7] == ["vessel", "distance_mm", "x", "y", "z", "probability", "level"]
+    assert [float(row["level"]) for row in rows("s.csv")] == pytest.approx(correction.vessels[0].before.level, abs=0.01)
+    assert "RCA" in Path("s.html").read_text()
+
+
+def test_best_phase_of_a_dicom_folder(run, moving, still):
+    for percent, volume in ((40, moving), (75, still)):
+        clipped = volume.with_array(np.maximum(volume.array, -1024))
+        write_series(Path("dicom"), clipped, f"{percent}_", NominalPercentageOfCardiacPhase=percent)
+    code, output, _ = run("score dicom --centerlines rca.mrk.json --out s.csv --report s.html")
+    assert (code, output.split()[-2]) == (0, "75")
+    assert len({row["phase"] for row in rows("s.csv")}) == 2
+    assert "Secret" not in output + Path("s.html").read_text()
+
+
+def test_correct_motion(run, correction):
+    code, output, _ = run("correct-motion scan.nrrd --centerlines rca.mrk.json --out c.nii.gz --vectors v.csv")
+    assert code == 0
+    assert "view angle" in output
+    assert np.abs(cal.read_volume("c.nii.gz").array - correction.volume.array).max() <= 2
+    assert {row["outcome"] for row in rows("v.csv")} == {"corrected"}
+
+
+def test_trace_and_convert(run, segment, moving):
+    through = " ".join("--through " + ",".join(map(str, point)) for point in segment.points_mm[[0, -1]])
+    assert run(f"trace scan.nrrd {through} --name RCA --out t.mrk.json")[0] == 0
+    assert cal.read_centerlines("t.mrk.json")[0].distances_mm[-1] == pytest.approx(25, abs=4)
+    assert run("convert scan.nrrd --out scan.mha")[0] == 0
+    assert np.array_equal(cal.read_volume("scan.mha").array, moving.array)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("correct-motion scaled.nrrd --centerlines rca.mrk.json --out c.nrrd", "not Hounsfield"),
+        ("score scaled.nrrd --centerlines rca.mrk.json --out s.csv", "not Hounsfield"),
+        ("correct-motion scan.nrrd --centerlines far.csv --out c.nrrd --report r.html", "outside the volume"),
+        ("score scan.nrrd --centerlines far.csv --out s.csv", "outside the volume"),
+        ("correct-motion scan.nrrd --centerlines rca.mrk.json --out scan.nrrd", "would replace an input"),
+        ("correct-motion scan.nrrd --centerlines rca.mrk.json --out c.png", "Cannot tell the format"),
+        ("score scan.nrrd --centerlines rca.mrk.json --out s.csv --report far.csv/r.html", "Cannot write"),
+        ("convert absent --out c.nrrd", "does not exist"),
+        ("train juggling --out model", "Unknown task"),
+    ],
+)
+def test_bad_input_is_one_message_exit_2_and_no_output(run, moving, line, cause):
+    cal.write_volume(moving.with_array((moving.array + 2000) / 4000), "scaled.nrrd")
+    Path("far.csv").write_text("500,500,500\n500,500,510\n")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    code, output, errors = run(line)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert cause in errors
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_demo(run):
+    assert run("demo --out demo --quiet")[0] == 0
+    scan, corrected, truth = (cal.read_volume(f"demo/{name}.nrrd") for name in ("scan", "corrected", "truth"))
+    assert (
+        share_removed(scan, corrected, truth, near_vessels(scan, cal.read_centerlines("demo/centerlines.mrk.json")))
+        > 0.6
+    )
+    assert Path("demo/report.html").read_text().count("<img") == 6

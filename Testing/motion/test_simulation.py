@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import CardiacArtifactLab as cal
+from CardiacArtifactLab.motion.field import mask
+from CardiacArtifactLab.motion.models import ScanTiming
+from support.measuring import near_vessels, rmse
+
+TANGENT = np.array([0.6, 0, 0.8])
+
+
+def test_the_mask_is_half_at_15_mm_and_12_4_mm_wide():
+    assert mask(np.array([0, 8.8, 15, 21.2, 50])) == pytest.approx([1, 1, 0.5, 0, 0])
+
+
+def test_piecewise_strength_is_the_widest_span():
+    knots = cal.PiecewiseLinearMotion(7, seed=4).knots_mm(TANGENT, 0, ScanTiming())
+    assert np.linalg.norm(knots[:, None] - knots, axis=2).max() == pytest.approx(7)
+    assert not knots[2].any()
+
+
+def test_orthogonal_motion_crosses_vessel_and_view_direction():
+    span = np.diff(cal.OrthogonalMotion(6).knots_mm(TANGENT, 90, ScanTiming())[[0, -1]], axis=0)[0]
+    assert [span @ TANGENT, span[1], np.linalg.norm(span)] == pytest.approx([0, 0, 6])
+
+
+@pytest.mark.parametrize("heart_rate_bpm", [45, 60, 80])
+def test_a_strength_is_one_speed_at_every_heart_rate(heart_rate_bpm):
+    timing = ScanTiming(heart_rate_bpm)
+    path = timing.path(cal.AxialMotion(10, 60).knots_mm(TANGENT, 30, timing), np.array([-0.5, 0.5]))
+    assert path[1] - path[0] == pytest.approx([0, 6.8, 0])
+
+
+@pytest.mark.parametrize("model", [cal.PiecewiseLinearMotion, cal.OrthogonalMotion, cal.AxialMotion])
+def test_artifacts_grow_with_strength_and_stay_local(phantom, segment, model):
+    still, point = phantom.volume, [cal.Centerline("point", segment.points_mm[12])]
+    none, weak, strong = (cal.add_motion(still, point, model(strength)) for strength in (0, 3, 8))
+    near = near_vessels(still, point)
+    assert np.array_equal(none.array, still.array)
+    assert 10 < rmse(weak, still, near) < 0.7 * rmse(strong, still, near)
+    changed_mm = still.to_mm(np.argwhere(strong.array != still.array)[:, ::-1])
+    assert np.linalg.norm(changed_mm - point[0].points_mm, axis=1).max() < 32

@@ -24,6 +24,8 @@ def shipped_files() -> dict[str, Path]:
 def description() -> str:
     """The `.s4ext` file, from the metadata in CMakeLists.txt."""
     metadata = re.findall(r'set\(EXTENSION_(\w+) "(.*)"\)', (ROOT / "CMakeLists.txt").read_text(encoding="utf-8"))
+    # Installing from a file reads the screenshots under another key.
+    metadata += [("screenshots", value) for key, value in metadata if key == "SCREENSHOTURLS"]
     return "".join(f"{key.lower()} {value}\n" for key, value in [("scm", "git"), ("enabled", "1"), *metadata])
 
 

@@ -1,7 +1,6 @@
 """The CoMPACT Correction module."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import qt
@@ -12,7 +11,7 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadab
 from CardiacArtifactLabUI.bridge import vessels_from_nodes, volume_from_node
 from CardiacArtifactLabUI.controls import add_field, numbers_in, row_of
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic
+from CardiacArtifactLabUI.logic import JobLogic, model_folder
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_correction_nodes
@@ -40,7 +39,7 @@ class CoMPACTCorrectionParameters:
     shotBoundaries: str
     singleShot: bool = False
     device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
-    model: Path
+    model: str
     result: slicer.vtkMRMLScalarVolumeNode
 
 
@@ -69,7 +68,7 @@ class CoMPACTCorrectionLogic(JobLogic):
             "shot_boundaries_mm": shotBoundaries,
             "iterations": iterations,
             "cascade": cascade,
-            "model": model and str(model),
+            "model": model_folder(model),
             "device": device,
         }
         arguments = {

@@ -1,6 +1,5 @@
 """The Motion Artifact Scoring module."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import slicer
@@ -9,7 +8,7 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadab
 
 from CardiacArtifactLabUI.bridge import phases_from_node, vessels_from_nodes
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic
+from CardiacArtifactLabUI.logic import JobLogic, model_folder
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_score_nodes
@@ -32,7 +31,7 @@ class MotionArtifactScoringParameters:
     inputVolume: slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSequenceNode | None
     tracePoints: bool = True
     device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
-    model: Path
+    model: str
     result: slicer.vtkMRMLTableNode
 
 
@@ -56,7 +55,7 @@ class MotionArtifactScoringLogic(JobLogic):
             "phases": phases,
             "centerlines": vessels.centerlines,
             "waypoints": vessels.waypoints,
-            "options": {"model": model and str(model), "device": device},
+            "options": {"model": model_folder(model), "device": device},
         }
         inputs = [volumeNode, *vessels.nodes]
         return Job("score", arguments, inputs, lambda result: build_score_nodes(result, volumeNode, reference))

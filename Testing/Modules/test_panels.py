@@ -108,7 +108,7 @@ def test_a_scene_keeps_parameters_and_results(host, monkeypatch, tmp_path, movin
         }
 
     saved = state()
-    assert saved["cells"][0] == 'R<b>CA, "1"'
+    assert saved["cells"][0] == "R<b>CA, ”1”"
     assert host.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
     host.mrmlScene.Clear(0)
     assert (panel.parameters.result, panel.findingsView.table.rowCount) == (None, 0)
@@ -142,7 +142,9 @@ def test_a_sequence_gives_the_best_phase(host, moving, still, segment):
     assert browser.GetSelectedItemNumber() == 1
 
 
-def test_entering_suggests_inputs(moving, segment):
+def test_entering_suggests_inputs(host, moving, segment):
+    for kind in ("LabelMapVolume", "MarkupsClosedCurve"):
+        host.mrmlScene.AddNewNodeByClass(f"vtkMRML{kind}Node")
     volume, curve, panel = load_volume(moving), add_markups(segment), open_panel(CORRECTION)
     panel.enter()
     assert (panel.controls["inputVolume"].currentNode(), panel.centerlineSelector.checkedNodes()) == (volume, (curve,))

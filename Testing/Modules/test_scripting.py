@@ -83,13 +83,13 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     with pytest.raises(cal.InputError, match="extension named PyTorch"):
         dependencies.ensure_dependencies()
     logic = SimpleNamespace(
-        installTorch=lambda askConfirmation, torchVersionRequirement: installed.append("torch>=2.2")
+        installTorch=lambda askConfirmation, torchVersionRequirement: installed.append("torch>=2.4.1")
     )
     monkeypatch.setitem(sys.modules, "PyTorchUtils", SimpleNamespace(PyTorchUtilsLogic=lambda: logic))
     with pytest.raises(cal.InputError, match="declined"):
         dependencies.ensure_dependencies()
     monkeypatch.setattr(services, "pip_ensure", pip_ensure)
     dependencies.ensure_dependencies()
-    assert installed == ["torch>=2.2", *dependencies.PACKAGES]
+    assert installed == ["torch>=2.4.1", *dependencies.PACKAGES]
     assert f"vtk=={metadata.version('vtk')}" in pins
-    assert set(installed) <= set(metadata.requires("CardiacArtifactLab"))
+    assert set(dependencies.PACKAGES) <= set(metadata.requires("CardiacArtifactLab"))

@@ -1,16 +1,21 @@
 """Installing the Python packages that jobs need, at first use and with the user's consent."""
 
+import platform
 import tempfile
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import slicer
 import slicer.packaging
 
 from CardiacArtifactLab.core.errors import InputError
 
-TORCH_VERSIONS = ">=2.2"
-PACKAGES = ["jinja2>=3.1", "matplotlib>=3.8", "monai>=1.4", "numba>=0.60", "safetensors>=0.4"]
+# The last builds of torch and numba for Intel Macs are old ones.
+INTEL_MAC = (platform.system(), platform.machine()) == ("Darwin", "x86_64")
+TORCH_VERSIONS = ">=2.2" if INTEL_MAC else ">=2.4.1"
+NUMBA = "numba>=0.60,<0.63" if INTEL_MAC else "numba>=0.60"
+PACKAGES = ["jinja2>=3.1", "matplotlib>=3.8", "monai>=1.4", NUMBA, "safetensors>=0.4"]
 NEVER_REPLACED = ("numpy", "scipy", "SimpleITK", "vtk", "torch")
 
 
@@ -25,6 +30,8 @@ def _ensure_torch() -> None:
             "and try again."
         ) from error
     PyTorchUtils.PyTorchUtilsLogic().installTorch(askConfirmation=True, torchVersionRequirement=TORCH_VERSIONS)
+    if metadata.version("numpy") != np.__version__:
+        raise InputError("Installing PyTorch changed the version of NumPy. Restart Slicer and try again.")
 
 
 def _pins() -> str:
@@ -50,7 +57,8 @@ def ensure_dependencies() -> None:
         raise
     except Exception as error:
         raise InputError(
-            f"The Python packages were not installed ({error}). Check the internet connection, try again and agree."
+            f"The Python packages were not installed ({error}). Try again and agree; if pip fails, its log names a "
+            "network problem or a conflict with an installed package."
         ) from error
     if missing := [package for package in needed if not slicer.packaging.pip_check(package)]:
         raise InputError(f"These Python packages are missing: {', '.join(missing)}. Try again and agree to install.")

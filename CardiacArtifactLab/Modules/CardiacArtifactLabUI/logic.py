@@ -1,5 +1,6 @@
 """The base of every module's logic."""
 
+from pathlib import Path
 from typing import Any
 
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
@@ -8,6 +9,11 @@ from CardiacArtifactLab.core.files import FilePath
 
 from .result_set import export_report, related_nodes
 from .sample_data import load_sample
+
+
+def model_folder(model: FilePath | None) -> str | None:
+    """An absolute path, because the worker has another working folder."""
+    return str(Path(model).expanduser().resolve()) if model else None
 
 
 class JobLogic(ScriptedLoadableModuleLogic):

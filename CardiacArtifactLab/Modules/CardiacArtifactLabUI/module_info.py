@@ -18,3 +18,5 @@ def describe(parent: Any, title: str, help_text: str) -> None:
         "simulations and on two LIDC-IDRI scans from The Cancer Imaging Archive (CC BY 3.0)."
     )
     slicer.app.connect("startupCompleted()", register_sample)
+    if hasattr(slicer.modules, "sampledata"):  # A module added by drag and drop has missed the start.
+        register_sample()

@@ -15,6 +15,12 @@ from .sample_data import start_sample
 CENTERLINE_ROLE = "centerline"
 
 
+def _listed(class_name: str) -> list[Any]:
+    """The visible nodes of exactly this class: no label maps among the volumes, no closed curves among the curves."""
+    nodes = slicer.util.getNodesByClass(class_name)
+    return [node for node in nodes if node.GetClassName() == class_name and not node.GetHideFromEditors()]
+
+
 class MotionPanel(JobPanel):
     """Its parameter class also has `inputVolume` and `tracePoints`."""
 
@@ -48,9 +54,9 @@ class MotionPanel(JobPanel):
         if self.parameters is None:
             return
         if self.parameters.inputVolume is None:
-            self.parameters.inputVolume = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLScalarVolumeNode")
+            self.parameters.inputVolume = next(iter(_listed("vtkMRMLScalarVolumeNode")), None)
         if not self.centerlineNodes():
-            self.setCenterlineNodes(slicer.util.getNodesByClass("vtkMRMLMarkupsCurveNode"))
+            self.setCenterlineNodes(_listed("vtkMRMLMarkupsCurveNode"))
 
     def centerlineNodes(self) -> list[Any]:
         node = self.parameters.parameterNode

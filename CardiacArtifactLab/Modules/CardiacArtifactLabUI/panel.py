@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import ctk
 import qt
 import slicer
 import vtk
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
-from .controls import add_field, section
+from .controls import add_field, button, row_of, section
 from .job import Job
 from .job_controls import JobControls
 
@@ -57,16 +56,16 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.expertSection, options = section(self.layout, "Expert options", collapsed=True)
         self.addOptions(options)
         self.controls["device"] = add_field(options, "Device:", qt.QComboBox(), "auto uses a CUDA GPU if there is one.")
-        folder = ctk.ctkPathLineEdit()
-        folder.filters = ctk.ctkPathLineEdit.Dirs
-        self.controls["model"] = add_field(
-            options, "Model:", folder, "Your own trained model; empty for the shipped one."
-        )
+        self.controls["model"] = qt.QLineEdit()
+        self.controls["model"].placeholderText = "the shipped one"
+        browse = button("…", "Choose the folder of a model that you trained.", self._chooseModel)
+        options.addRow("Model:", row_of(self.controls["model"], browse))
         self.jobControls = JobControls(self.layout, self.onApply)
         self.resultsSection, results = section(self.layout, "Results")
         self.addResults(results)
         self.jobControls.add_log(self.layout)
         self.layout.addStretch(1)
+        # Added after the selectors' own observers, so that they have caught up with the scene when these run.
         scene = slicer.mrmlScene
         for event in (scene.StartCloseEvent, scene.StartImportEvent):
             self.addObserver(scene, event, self._disconnectParameters)
@@ -81,8 +80,11 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.removeObservers()
 
     def networkOptions(self) -> dict[str, Any]:
-        folder = self.parameters.model
-        return {"device": self.parameters.device, "model": str(folder) if folder.parts else None}
+        return {"device": self.parameters.device, "model": self.parameters.model.strip()}
+
+    def _chooseModel(self) -> None:
+        if folder := qt.QFileDialog.getExistingDirectory(self.parent, "Model folder"):
+            self.parameters.model = folder
 
     def onApply(self) -> None:
         self.jobControls.run(self.startJob, self._onResult)

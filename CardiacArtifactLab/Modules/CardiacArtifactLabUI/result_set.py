@@ -93,8 +93,8 @@ class ResultSet:
             if isinstance(values[0], str):
                 column = vtk.vtkStringArray()
                 for value in values:
-                    # Slicer stores tables as tab-separated lines.
-                    column.InsertNextValue(" ".join(value.split()))
+                    # Slicer's table files cannot hold tabs, line breaks or straight quotes.
+                    column.InsertNextValue(" ".join(value.split()).replace('"', "”"))
             else:
                 column = numpy_to_vtk(np.array(values, float), deep=True)
             column.SetName(title)

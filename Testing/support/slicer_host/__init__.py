@@ -16,7 +16,7 @@ from PySide6 import QtCore, QtWidgets
 
 from . import parameter_wrapper, pythonqt, scripted_module, services, widgets
 
-LOGICS = ("Colors", "Volumes", "Models", "Markups", "Tables", "Plots", "Sequences", "Texts")
+LOGICS = ("Colors", "Volumes", "Models", "Markups", "Tables", "Plots", "Sequences", "Texts", "SubjectHierarchy")
 SLICE_VIEWS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 # Like the real launcher, it stays alive as the parent of the interpreter.
 LAUNCHER = '#!/bin/sh\n"{python}" "$@"\nexit $?\n'

@@ -11,7 +11,6 @@ WIDGET_VALUES = {
     "QSpinBox": ("value", "valueChanged"),
     "QLineEdit": ("text", "textChanged"),
     "QComboBox": ("currentText", "currentIndexChanged"),
-    "ctkPathLineEdit": ("currentPath", "currentPathChanged"),
 }
 
 
@@ -64,7 +63,7 @@ class Parameter:
         value, signal = WIDGET_VALUES[type(widget).__name__]
         return (
             lambda: getattr(widget, value),
-            lambda new: setattr(widget, value, new if isinstance(new, int) else str(new)),
+            lambda new: setattr(widget, value, new),
             getattr(widget, signal),
         )
 

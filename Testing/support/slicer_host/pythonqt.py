@@ -139,6 +139,8 @@ def proxy_class(native_class):
 
 
 class QFileDialog:
+    getExistingDirectory = staticmethod(_positional_only(QtWidgets.QFileDialog.getExistingDirectory))
+
     @staticmethod
     def getSaveFileName(parent, caption, folder, filters, /):
         """PythonQt returns the path alone."""

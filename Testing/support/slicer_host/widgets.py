@@ -31,18 +31,6 @@ class ctkCollapsibleButton(QtWidgets.QWidget):
             painter.drawText(header, Qt.AlignVCenter, f"  {'▸' if self.collapsed else '▾'} {self.text}")
 
 
-class ctkPathLineEdit(QtWidgets.QWidget):
-    Dirs = 1
-    currentPathChanged = QtCore.Signal(str)
-    filters = stored(int, "filters", 0)
-    currentPath = QtCore.Property(str, lambda self: self._edit.text(), lambda self, path: self._edit.setText(path))
-
-    def __init__(self):
-        super().__init__()
-        self._edit = _fill_with(self, QtWidgets.QLineEdit())
-        self._edit.textChanged.connect(self.currentPathChanged)
-
-
 def _fill_with(owner, child):
     layout = QtWidgets.QHBoxLayout(owner)
     layout.setContentsMargins(0, 0, 0, 0)

@@ -36,24 +36,55 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/cli/motion.py
     CardiacArtifactLab/cli/options.py
     CardiacArtifactLab/cli/printing.py
+    CardiacArtifactLab/cli/raw.py
     CardiacArtifactLab/core/__init__.py
     CardiacArtifactLab/core/centerline.py
+    CardiacArtifactLab/core/ecg.py
     CardiacArtifactLab/core/errors.py
     CardiacArtifactLab/core/files.py
+    CardiacArtifactLab/core/geometry.py
     CardiacArtifactLab/core/kernels.py
     CardiacArtifactLab/core/limits.py
     CardiacArtifactLab/core/parallel.py
     CardiacArtifactLab/core/progress.py
+    CardiacArtifactLab/core/scan.py
     CardiacArtifactLab/core/volume.py
+    CardiacArtifactLab/ct/__init__.py
+    CardiacArtifactLab/ct/awcr.py
+    CardiacArtifactLab/ct/backends.py
+    CardiacArtifactLab/ct/cpu/__init__.py
+    CardiacArtifactLab/ct/cpu/backend.py
+    CardiacArtifactLab/ct/cpu/rays.py
+    CardiacArtifactLab/ct/cpu/resampling.py
+    CardiacArtifactLab/ct/cpu/voxels.py
+    CardiacArtifactLab/ct/cpu/wedges.py
+    CardiacArtifactLab/ct/cuda/__init__.py
+    CardiacArtifactLab/ct/cuda/backend.py
+    CardiacArtifactLab/ct/differentiable.py
+    CardiacArtifactLab/ct/fdk.py
+    CardiacArtifactLab/ct/filters.py
+    CardiacArtifactLab/ct/gating.py
+    CardiacArtifactLab/ct/motion.py
+    CardiacArtifactLab/ct/operators.py
+    CardiacArtifactLab/ct/rebinning.py
+    CardiacArtifactLab/ct/reconstruction.py
+    CardiacArtifactLab/ct/redundancy.py
+    CardiacArtifactLab/ct/sart.py
+    CardiacArtifactLab/ct/scanners.py
     CardiacArtifactLab/demo.py
     CardiacArtifactLab/io/__init__.py
     CardiacArtifactLab/io/centerlines.py
+    CardiacArtifactLab/io/ct_pd.py
     CardiacArtifactLab/io/dicom.py
     CardiacArtifactLab/io/dicom_series.py
     CardiacArtifactLab/io/itk_images.py
     CardiacArtifactLab/io/markups.py
     CardiacArtifactLab/io/point_tables.py
     CardiacArtifactLab/io/polydata.py
+    CardiacArtifactLab/io/r_peaks.py
+    CardiacArtifactLab/io/rtk.py
+    CardiacArtifactLab/io/scan_file.py
+    CardiacArtifactLab/io/scans.py
     CardiacArtifactLab/io/text_tables.py
     CardiacArtifactLab/io/volumes.py
     CardiacArtifactLab/jobs/__init__.py
@@ -70,6 +101,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/__init__.py
     CardiacArtifactLab/motion/blocks.py
     CardiacArtifactLab/motion/cascade.py
+    CardiacArtifactLab/motion/compensation.py
     CardiacArtifactLab/motion/correction.py
     CardiacArtifactLab/motion/ensembles.py
     CardiacArtifactLab/motion/estimation.py
@@ -78,6 +110,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/models.py
     CardiacArtifactLab/motion/networks.py
     CardiacArtifactLab/motion/patches.py
+    CardiacArtifactLab/motion/raw.py
     CardiacArtifactLab/motion/results.py
     CardiacArtifactLab/motion/sample.py
     CardiacArtifactLab/motion/scores.py
@@ -101,9 +134,11 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/report/vessel_figure.py
     CardiacArtifactLab/training.py
   RESOURCES
+    CardiacArtifactLab/ct/cuda/kernels.cu
     CardiacArtifactLab/report/page.html
     CardiacArtifactLab/weights/motion-score/card.json
     CardiacArtifactLab/weights/motion-score/member-0.safetensors
+    CardiacArtifactLab/weights/motion-score/member-1.safetensors
     CardiacArtifactLab/weights/motion-vectors/card.json
     CardiacArtifactLab/weights/motion-vectors/member-0.safetensors
     CardiacArtifactLab/weights/view-angle/card.json

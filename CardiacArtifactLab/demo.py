@@ -21,5 +21,5 @@ def run_demo(folder: Path, device: str, progress: Progress) -> MotionCorrection:
     write_centerlines(phantom.centerlines, folder / "centerlines.mrk.json")
     write_scores([vessel.before for vessel in correction.vessels], folder / "scores.csv")
     write_vectors(correction, folder / "vectors.csv")
-    write_correction_report(scan, correction, folder / "report.html")
+    write_correction_report(correction, folder / "report.html")
     return correction

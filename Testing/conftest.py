@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import hypothesis
 import pytest
@@ -42,3 +43,15 @@ def moving(still, segment):
 @pytest.fixture(scope="session")
 def correction(moving, segment):
     return cal.correct_motion(moving, [segment])
+
+
+@pytest.fixture(scope="session")
+def raw(still, segment, tmp_path_factory):
+    """Two shots of the segment at the isocentre: moving and still, and the moving one as a file."""
+    from support import raw_heart
+
+    volume, line = raw_heart.centred(still, segment)
+    moving, resting = (raw_heart.scan(volume, speed, table_mm=(-17, 17)) for speed in ([3.5, -3, 0.5], [0, 0, 0]))
+    path = tmp_path_factory.mktemp("raw") / "scan.h5"
+    cal.write_scan(moving, path)
+    return SimpleNamespace(moving=moving, still=resting, line=line, path=path)

@@ -8,7 +8,7 @@ import slicer
 from slicer.parameterNodeWrapper import Choice, WithinRange, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import vessels_from_nodes, volume_from_node
+from CardiacArtifactLabUI.bridge import raw_request, vessels_from_nodes, volume_from_node
 from CardiacArtifactLabUI.controls import add_field, numbers_in, row_of
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.logic import JobLogic, model_folder
@@ -33,6 +33,8 @@ class CoMPACTCorrection(ScriptedLoadableModule):
 class CoMPACTCorrectionParameters:
     inputVolume: slicer.vtkMRMLScalarVolumeNode
     tracePoints: bool = True
+    rawScan: str
+    phases: str
     iterations: Annotated[int, WithinRange(1, 100)] = 10
     cascade: bool = True
     viewAngles: str
@@ -50,6 +52,7 @@ class CoMPACTCorrectionLogic(JobLogic):
         centerlines: Any,
         *,
         tracePoints: bool = True,
+        phases: Sequence[float] | None = None,
         viewAngle: float | Sequence[float] | None = None,
         shotBoundaries: Sequence[float] | None = None,
         iterations: int = 10,
@@ -60,9 +63,11 @@ class CoMPACTCorrectionLogic(JobLogic):
         """Correct a volume around one centerline node or a list of them. The job's output is a new volume node.
 
         The options are those of `CardiacArtifactLab.correct_motion`, in the volume's untransformed coordinates.
+        `volumeNode` may be the path of a raw scan, gated at the one percentage in `phases`.
         """
-        volume = volume_from_node(volumeNode)
-        vessels = vessels_from_nodes(centerlines, volumeNode, tracePoints)
+        raw = raw_request(volumeNode, phases)
+        source, volume = (None, None) if raw else (volumeNode, volume_from_node(volumeNode))
+        vessels = vessels_from_nodes(centerlines, source, tracePoints)
         options = {
             "view_angle_deg": viewAngle,
             "shot_boundaries_mm": shotBoundaries,
@@ -73,12 +78,13 @@ class CoMPACTCorrectionLogic(JobLogic):
         }
         arguments = {
             "volume": volume,
+            "raw": raw,
             "centerlines": vessels.centerlines,
             "waypoints": vessels.waypoints,
             "options": options,
         }
-        inputs = [volumeNode, *vessels.nodes]
-        return Job("correct", arguments, inputs, lambda result: build_correction_nodes(result, volumeNode))
+        inputs = vessels.nodes if raw else [source, *vessels.nodes]
+        return Job("correct", arguments, inputs, lambda result: build_correction_nodes(result, source))
 
 
 class CoMPACTCorrectionWidget(MotionPanel):
@@ -118,14 +124,11 @@ class CoMPACTCorrectionWidget(MotionPanel):
     def startJob(self) -> Job:
         chosen = self.parameters
         return self.logic.start(
-            chosen.inputVolume,
-            self.centerlineNodes(),
-            tracePoints=chosen.tracePoints,
             viewAngle=numbers_in(chosen.viewAngles, "view angle"),
             shotBoundaries=[] if chosen.singleShot else numbers_in(chosen.shotBoundaries, "shot boundary"),
             iterations=chosen.iterations,
             cascade=chosen.cascade,
-            **self.networkOptions(),
+            **self.sharedArguments(),
         )
 
 

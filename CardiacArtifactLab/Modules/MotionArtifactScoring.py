@@ -1,12 +1,13 @@
 """The Motion Artifact Scoring module."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import slicer
 from slicer.parameterNodeWrapper import Choice, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import phases_from_node, vessels_from_nodes
+from CardiacArtifactLabUI.bridge import phases_from_node, raw_request, vessels_from_nodes
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.logic import JobLogic, model_folder
 from CardiacArtifactLabUI.module_info import describe
@@ -30,6 +31,8 @@ class MotionArtifactScoring(ScriptedLoadableModule):
 class MotionArtifactScoringParameters:
     inputVolume: slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSequenceNode | None
     tracePoints: bool = True
+    rawScan: str
+    phases: str
     device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
     model: str
     result: slicer.vtkMRMLTableNode
@@ -42,23 +45,28 @@ class MotionArtifactScoringLogic(JobLogic):
         centerlines: Any,
         *,
         tracePoints: bool = True,
+        phases: Sequence[float] | None = None,
         model: str | None = None,
         device: str = "auto",
     ) -> Job:
         """Score a volume or a sequence of phases along one centerline node or a list of them.
 
+        `volumeNode` may be the path of a raw scan, gated at each of `phases` in percent.
         The job's output is a table node with a row for every millimetre.
         """
-        phases, reference = phases_from_node(volumeNode)
+        raw = raw_request(volumeNode, phases)
+        source = None if raw else volumeNode
+        volumes, reference = ({}, None) if raw else phases_from_node(source)
         vessels = vessels_from_nodes(centerlines, reference, tracePoints)
         arguments = {
-            "phases": phases,
+            "phases": volumes,
+            "raw": raw,
             "centerlines": vessels.centerlines,
             "waypoints": vessels.waypoints,
             "options": {"model": model_folder(model), "device": device},
         }
-        inputs = [volumeNode, *vessels.nodes]
-        return Job("score", arguments, inputs, lambda result: build_score_nodes(result, volumeNode, reference))
+        inputs = vessels.nodes if raw else [source, *vessels.nodes]
+        return Job("score", arguments, inputs, lambda result: build_score_nodes(result, source, reference))
 
 
 class MotionArtifactScoringWidget(MotionPanel):
@@ -66,10 +74,7 @@ class MotionArtifactScoringWidget(MotionPanel):
     parametersClass = MotionArtifactScoringParameters
 
     def startJob(self) -> Job:
-        chosen = self.parameters
-        return self.logic.start(
-            chosen.inputVolume, self.centerlineNodes(), tracePoints=chosen.tracePoints, **self.networkOptions()
-        )
+        return self.logic.start(**self.sharedArguments())
 
 
 class MotionArtifactScoringTest(ScriptedLoadableModuleTest):

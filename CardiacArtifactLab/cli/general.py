@@ -8,6 +8,7 @@ import CardiacArtifactLab as cal
 
 from . import options
 from .printing import print_table
+from .raw import RawOptions, raw_options
 
 
 @click.command()
@@ -28,12 +29,16 @@ def demo(out: Path, device: str, quiet: bool) -> None:
 
 @click.command()
 @options.input_argument
-@options.volume_out
+@click.option("--out", type=options.PATH, required=True, help="A .nrrd, .nii.gz or .mha file; for a raw scan, .h5.")
 @options.series
+@raw_options
 @options.quiet
-def convert(source: Path, out: Path, series: int | None, quiet: bool) -> None:
-    """Convert a DICOM folder or a volume to NRRD, NIfTI or MHA."""
-    options.check_outputs([source], [out])
+def convert(source: Path, out: Path, series: int | None, raw: RawOptions, quiet: bool) -> None:
+    """Convert a DICOM folder or a volume to NRRD, NIfTI or MHA; or a raw scan to a scan file."""
+    options.check_outputs([source, *raw.files], [out])
+    if raw.apply_to(source):
+        cal.write_scan(raw.read(source), out)
+        return
     volume = cal.read_volume(source, series=series)
     cal.write_volume(volume, out)
     if not quiet:

@@ -8,7 +8,7 @@ import click
 
 from .. import __version__
 from ..core.errors import InputError, InputWarning
-from . import general, learning, motion
+from . import general, learning, motion, raw
 
 
 @click.group(
@@ -18,6 +18,7 @@ from . import general, learning, motion
         motion.score,
         motion.correct_motion,
         motion.trace,
+        raw.reconstruct,
         learning.train,
         learning.evaluate,
     ],

@@ -10,12 +10,15 @@ import CardiacArtifactLab as cal
 from ..core.progress import portion
 from . import options
 from .printing import print_table
+from .raw import RawOptions, phase_option, raw_options
 
 
 @click.command()
 @click.argument("sources", metavar="INPUT...", type=options.PATH, nargs=-1, required=True)
 @options.centerlines
 @click.option("--out", type=options.PATH, required=True, help="A CSV file with a row for every millimetre.")
+@raw_options
+@click.option("--phase", "percents", type=float, multiple=True, metavar="PERCENT", help="Raw scans: repeatable.")
 @options.series
 @options.report
 @options.device
@@ -25,6 +28,8 @@ def score(
     sources: tuple[Path, ...],
     centerlines: Path,
     out: Path,
+    raw: RawOptions,
+    percents: tuple[float, ...],
     series: int | None,
     report: Path | None,
     device: str,
@@ -35,11 +40,20 @@ def score(
 
     Given several inputs, or a DICOM folder with several cardiac phases, it also names each vessel's best phase.
     """
-    options.check_outputs([*sources, centerlines], [out, report])
+    options.check_outputs([*sources, centerlines, *raw.files], [out, report])
     lines = cal.read_centerlines(centerlines)
     volumes: dict[str, Any] = {}
     for number, source in enumerate(sources, 1):
-        found = cal.read_phases(source) if series is None else {source.name: cal.read_volume(source, series=series)}
+        if percents or raw.apply_to(source):
+            scan, found = raw.read(source), {}
+            for percent in percents or [None]:
+                with options.progress_bar(quiet) as progress:
+                    volume = cal.reconstruct_coronaries(
+                        scan, lines, phase_percent=percent, device=device, progress=progress
+                    )
+                found[source.name if percent is None else f"{percent:g} %"] = volume
+        else:
+            found = cal.read_phases(source) if series is None else {source.name: cal.read_volume(source, series=series)}
         volumes |= {f"{name} (input {number})" if name in volumes else name: found[name] for name in found}
     scores = {}
     with options.progress_bar(quiet) as progress:
@@ -83,6 +97,8 @@ def score(
 @click.option("--iterations", type=int, default=10, show_default=True, help="The most iterations to run.")
 @click.option("--everywhere", is_flag=True, help="Also correct where the score sees little motion or no gain.")
 @click.option("--vectors", type=options.PATH, help="Also write motion vectors and scores to this CSV file.")
+@raw_options
+@phase_option
 @options.series
 @options.report
 @options.device
@@ -98,6 +114,8 @@ def correct_motion(
     iterations: int,
     everywhere: bool,
     vectors: Path | None,
+    raw: RawOptions,
+    phase_percent: float | None,
     series: int | None,
     report: Path | None,
     device: str,
@@ -105,14 +123,16 @@ def correct_motion(
     quiet: bool,
 ) -> None:
     """Correct coronary motion with CoMPACT."""
-    options.check_outputs([source, centerlines], [out, vectors, report])
+    options.check_outputs([source, centerlines, *raw.files], [out, vectors, report])
     if single_shot and boundaries:
         raise cal.InputError("--single-shot and --shot-boundary contradict each other. Give one of them.")
-    lines, volume = cal.read_centerlines(centerlines), cal.read_volume(source, series=series)
+    lines = cal.read_centerlines(centerlines)
+    scan = raw.read(source) if raw.apply_to(source) else cal.read_volume(source, series=series)
     with options.progress_bar(quiet) as progress:
         correction = cal.correct_motion(
-            volume,
+            scan,
             lines,
+            phase_percent=phase_percent,
             view_angle_deg=view_angles or None,
             shot_boundaries_mm=() if single_shot else boundaries or None,
             iterations=iterations,
@@ -125,7 +145,7 @@ def correct_motion(
     if vectors:
         cal.write_vectors(correction, vectors)
     if report:
-        cal.write_correction_report(volume, correction, report)
+        cal.write_correction_report(correction, report)
     if not quiet:
         for shot in correction.shots:
             click.echo(

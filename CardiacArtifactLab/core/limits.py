@@ -6,11 +6,20 @@ from collections.abc import Sequence
 from .errors import InputError
 
 MAX_VOXELS = 2**31
-MAX_CENTERLINE_POINTS = 1_000_000
+MAX_VIEWS = 1_000_000
+MAX_DETECTOR_PIXELS = 2**25
 
 
 def require_voxel_count(source: object, size: Sequence[int]) -> None:
     if math.prod(int(count) for count in size) > MAX_VOXELS:
         raise InputError(
             f"{source} has {' × '.join(map(str, size))} voxels; the limit is {MAX_VOXELS:,}. Crop it to the heart."
+        )
+
+
+def require_projection_count(source: object, shape: Sequence[int]) -> None:
+    if len(shape) != 3 or shape[0] > MAX_VIEWS or shape[1] * shape[2] > MAX_DETECTOR_PIXELS:
+        raise InputError(
+            f"{source} claims projections of {' × '.join(map(str, shape))}; the limits are {MAX_VIEWS:,} views of "
+            f"{MAX_DETECTOR_PIXELS:,} pixels. Check the file."
         )

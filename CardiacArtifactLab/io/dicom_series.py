@@ -103,7 +103,7 @@ def damaged(path: Path) -> InputError:
     return InputError(f"The DICOM file {path} is truncated or damaged. Copy or export the series again.")
 
 
-def _read_header(path: Path) -> pydicom.Dataset | None:
+def read_header(path: Path) -> pydicom.Dataset | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -137,7 +137,7 @@ def find_series(folder: Path) -> list[list[Frame]]:
     stacks, modalities, seen = defaultdict(list), set(), set()
     for path in sorted(file for file in folder.rglob("*") if file.is_file()) if folder.is_dir() else [folder]:
         try:
-            header = _read_header(path)
+            header = read_header(path)
             if header is None or "LOCALIZER" in header.get("ImageType", ""):
                 continue
             modalities.add(str(header.get("Modality", "")))

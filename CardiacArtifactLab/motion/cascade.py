@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..core.volume import Volume
-from .field import REACH_MM, mask
+from .field import REACH_MM, lattice_mm, mask, upsample
 from .scores import VesselScores
 
 STILL_LEVEL = 1.0
@@ -29,16 +29,11 @@ def got_worse(before: Sequence[VesselScores], after: Sequence[VesselScores]) -> 
 
 def correction_weight(volume: Volume, corrected_mm: np.ndarray, kept_mm: np.ndarray) -> np.ndarray:
     """Per voxel, how much of the correction to apply: the mask, fading out toward points that keep the input."""
-    step = np.maximum(LATTICE_MM // volume.spacing_mm, 1).astype(int)
-    counts = (volume.size - 1) // step + 2
-    lattice_mm = volume.to_mm(np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) * step)
-    to_corrected_mm = np.minimum(KDTree(corrected_mm).query(lattice_mm, distance_upper_bound=REACH_MM)[0], REACH_MM)
-    to_kept_mm = KDTree(kept_mm).query(lattice_mm, distance_upper_bound=REACH_MM + HANDOVER_MM)[0]
+    strides = np.maximum(LATTICE_MM // volume.spacing_mm[::-1], 1).astype(int).tolist()
+    lattice = lattice_mm(volume, strides)
+    to_corrected_mm = np.minimum(KDTree(corrected_mm).query(lattice, distance_upper_bound=REACH_MM)[0], REACH_MM)
+    to_kept_mm = KDTree(kept_mm).query(lattice, distance_upper_bound=REACH_MM + HANDOVER_MM)[0]
     weight = (mask(to_corrected_mm) * np.clip((to_kept_mm - to_corrected_mm) / HANDOVER_MM + 0.5, 0, 1)).astype(
         np.float32
     )
-    for axis, (count, stride) in enumerate(zip(volume.array.shape, step[::-1], strict=True)):
-        cell, within = np.divmod(np.arange(count), stride)
-        late = (within / stride).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-        weight = weight.take(cell, axis) + np.diff(weight, axis=axis).take(cell, axis) * late
-    return weight
+    return upsample(weight, volume.array.shape, strides)

@@ -1,10 +1,13 @@
 """From motion at centerline points to motion everywhere: CoMoFACT's mask and CoMPACT's extrapolation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
+
+from ..core.volume import Volume
 
 MASK_RADIUS_MM = 15.0
 MASK_EDGE_MM = 12.4
@@ -26,6 +29,22 @@ def weighted_mean(known_mm: np.ndarray, values: np.ndarray, at_mm: np.ndarray) -
     return np.tensordot(weights / weights.sum(axis=1, keepdims=True), values, 1)
 
 
+def lattice_mm(grid: Volume, strides: Sequence[int]) -> np.ndarray:
+    """Points `[z, y, x, 3]` at every few voxels of a grid and one beyond its end, for `upsample`."""
+    axes = (np.arange(0, count + stride, stride) for count, stride in zip(grid.array.shape, strides, strict=True))
+    return grid.to_mm(np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1))
+
+
+def upsample(lattice: np.ndarray, shape: Sequence[int], strides: Sequence[int]) -> np.ndarray:
+    """Linear interpolation of the last three axes, from values at the points of `lattice_mm`."""
+    values = lattice.astype(np.float32)
+    for axis, count, stride in zip((-3, -2, -1), shape, strides, strict=True):
+        cell, within = np.divmod(np.arange(count), stride)
+        late = (within / stride).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
+        values = values.take(cell, axis) + np.diff(values, axis=axis).take(cell, axis) * late
+    return values
+
+
 def _correlation(first_mm: np.ndarray, second_mm: np.ndarray) -> np.ndarray:
     squared = cdist(first_mm, second_mm, "sqeuclidean")
     local, broad = (np.exp(-squared / (4 * sigma_mm**2)) for sigma_mm in (SIGMA_MM, WHOLE_HEART_SIGMA_MM))
@@ -42,6 +61,10 @@ class MotionField:
     def at(self, points_mm: np.ndarray) -> np.ndarray:
         """Velocity and curvature, `[point, 2, 3]`."""
         return (_correlation(points_mm, self.centres_mm) @ self.weights).reshape(-1, 2, 3)
+
+    def turned(self, frame: np.ndarray) -> "MotionField":
+        """The field of vectors given along the columns of `frame`, as plain x, y and z."""
+        return MotionField(self.centres_mm, (self.weights.reshape(-1, 3) @ frame.T).reshape(-1, 6))
 
 
 def fit_field(points_mm: np.ndarray, motion_mm: np.ndarray, precision: np.ndarray, prior_mm: np.ndarray) -> MotionField:

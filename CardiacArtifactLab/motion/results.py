@@ -63,8 +63,12 @@ class VesselCorrection:
 
 @dataclass(frozen=True, eq=False)
 class MotionCorrection:
-    """The corrected volume on the input's grid, the result for each vessel, and the shots that were assumed."""
+    """The corrected volume, the result for each vessel, and the shots that were assumed.
+
+    `original` is the input volume, or a raw scan's plain reconstruction; `volume` has its grid.
+    """
 
     volume: Volume
+    original: Volume
     vessels: list[VesselCorrection]
     shots: list[Shot]

@@ -24,9 +24,7 @@ class Tiling:
         self._step = np.maximum(np.rint(step_mm / volume.spacing_mm), 1).astype(int)
         axes = [np.arange(0, count + step - 1, step) for count, step in zip(volume.size, self._step, strict=True)]
         nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-        distance_mm = KDTree(points_mm).query(volume.to_mm(nodes))[0]
-        near = distance_mm < REACH_MM
-        self._nodes, self.distance_mm = nodes[near], distance_mm[near]
+        self._nodes = nodes[KDTree(points_mm).query(volume.to_mm(nodes))[0] < REACH_MM]
         self.nodes_mm = volume.to_mm(self._nodes)
         wanted = np.ceil(2 * (self._step + CONTEXT_MM / volume.spacing_mm)).astype(int)
         self._size = np.array([fft.next_fast_len(count, real=True) for count in wanted])

@@ -19,7 +19,8 @@ MAX_TILT_DEG = 5.0
 class UprightScan:
     """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique."""
 
-    def __init__(self, original: Volume, centerlines: Sequence[Centerline]) -> None:
+    def __init__(self, original: Volume, centerlines: Sequence[Centerline], crop: bool = True) -> None:
+        self._margin_mm = MARGIN_MM if crop else np.inf
         require_hounsfield(original)
         inside = keep_inside(original, centerlines)
         self._original, self._all_points_mm = original, np.concatenate([line.points_mm for line in inside])
@@ -33,7 +34,7 @@ class UprightScan:
         self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in inside]
 
     def _region(self, volume: Volume) -> Volume:
-        return crop_around(reorient(volume), self._all_points_mm, MARGIN_MM)
+        return crop_around(reorient(volume), self._all_points_mm, self._margin_mm)
 
     def warn_about_limits(self) -> None:
         if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:

@@ -37,7 +37,7 @@ def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]
     write_page(path, "Coronary motion scores", [Section("Summary", LEGEND, table), *sections])
 
 
-def write_correction_report(original: Volume, correction: MotionCorrection, path: FilePath) -> None:
+def write_correction_report(correction: MotionCorrection, path: FilePath) -> None:
     """Write one HTML page that shows each vessel before and after."""
     shots = [{name: round(value, 2) for name, value in asdict(shot).items()} for shot in correction.shots]
     sections = [
@@ -45,7 +45,7 @@ def write_correction_report(original: Volume, correction: MotionCorrection, path
         Section("Shots", "Agreement is 1 when every centerline point of a shot sees the same view angle.", shots),
     ]
     for vessel in correction.vessels:
-        views = {"Before": (original, vessel.before), "After": (correction.volume, vessel.after)}
+        views = {"Before": (correction.original, vessel.before), "After": (correction.volume, vessel.after)}
         text = f"Flagged before: {_flagged(vessel.before)}. Flagged after: {_flagged(vessel.after)}."
         sections.append(Section(vessel.before.name, text, figure=vessel_figure(views)))
     write_page(path, "Coronary motion correction", sections)

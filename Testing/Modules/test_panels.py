@@ -148,3 +148,16 @@ def test_entering_suggests_inputs(host, moving, segment):
     volume, curve, panel = load_volume(moving), add_markups(segment), open_panel(CORRECTION)
     panel.enter()
     assert (panel.controls["inputVolume"].currentNode(), panel.centerlineSelector.checkedNodes()) == (volume, (curve,))
+
+
+@pytest.mark.parametrize("name", [SCORING, CORRECTION])
+def test_a_raw_scan_replaces_the_volume(raw, name):
+    panel = open_panel(name, None, [add_markups(raw.line)])
+    panel.controls["rawScan"].text, panel.controls["phases"].text = str(raw.path), "75"
+    if name == CORRECTION:
+        panel.controls["iterations"].value = 1
+    assert apply(panel) == "Done."
+    [expected] = cal.score_motion(cal.reconstruct_coronaries(raw.moving, [raw.line], phase_percent=75), [raw.line])
+    [findings], [scan] = (panel.logic.relatedNodes(panel.parameters.result, role) for role in ("findings", "input"))
+    assert max(column(findings, "Peak level")) == pytest.approx(expected.level.max(), abs=0.06)
+    assert scan.GetSpacing() == (0.45, 0.45, 0.5)

@@ -112,3 +112,23 @@ def test_demo(run):
         > 0.6
     )
     assert Path("demo/report.html").read_text().count("<img") == 6
+
+
+def test_raw_scans_are_converted_reconstructed_scored_and_corrected(run, raw):
+    cal.write_scan(cal.Scan(raw.moving.projections, raw.moving.geometry), "bare.h5")
+    code, _, errors = run("reconstruct bare.h5 --phase 75 --out r.nrrd")
+    assert (code, "needs an ECG" in errors) == (2, True)
+    np.savetxt("peaks.csv", raw.moving.ecg.r_peaks_s)
+    assert run("convert bare.h5 --r-peaks peaks.csv --out gated.h5")[0] == 0
+    assert run("reconstruct gated.h5 --phase 75 --size 20 20 8 --spacing 2 2 2 --out r.nrrd")[0] == 0
+    expected = cal.reconstruct(raw.moving, phase_percent=75, size=(20, 20, 8), spacing=(2, 2, 2))
+    assert np.allclose(cal.read_volume("r.nrrd").array, expected.array, atol=0.01)
+    cal.write_centerlines([raw.line], "line.mrk.json")
+    assert run("score gated.h5 --phase 75 --centerlines line.mrk.json --out s.csv")[0] == 0
+    assert (
+        run(
+            "correct-motion gated.h5 --phase 75 --iterations 1 --centerlines line.mrk.json --out c.nrrd --vectors v.csv"
+        )[0]
+        == 0
+    )
+    assert [row["level"] for row in rows("s.csv")] == [row["level_before"] for row in rows("v.csv")]

@@ -15,8 +15,8 @@ def renamed(correction):
     return replace(correction, vessels=[replace(vessel, before=replace(vessel.before, name=NAME))])
 
 
-def test_the_page_is_self_contained_and_names_stay_text(tmp_path, moving, renamed):
-    cal.write_correction_report(moving, renamed, tmp_path / "report.html")
+def test_the_page_is_self_contained_and_names_stay_text(tmp_path, renamed):
+    cal.write_correction_report(renamed, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;" in page

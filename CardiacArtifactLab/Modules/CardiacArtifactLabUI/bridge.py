@@ -4,8 +4,10 @@ Work is done in the volume's own coordinates, before its parent transform, becau
 Centerlines are carried into them, and results go under the same transform.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,15 @@ def write_volume_to_node(volume: Volume, node: Any) -> None:
     ijk_to_ras[:3] = RAS_TO_LPS[:, None] * np.column_stack([volume.direction * volume.spacing_mm, volume.origin_mm])
     node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(ijk_to_ras))
     slicer.util.updateVolumeFromArray(node, np.ascontiguousarray(volume.array))
+
+
+def raw_request(source: Any, phases_percent: Sequence[float] | None) -> dict[str, Any] | None:
+    """What a job needs to read a raw scan, if `source` is its path and not a node."""
+    if isinstance(source, str | PathLike):
+        return {"path": str(Path(source).expanduser().resolve()), "percents": list(phases_percent or [])}
+    if phases_percent:
+        raise InputError("A cardiac phase applies to a raw scan only. Choose one, or leave the phase empty.")
+    return None
 
 
 def browser_of(node: Any) -> Any:
@@ -116,7 +127,9 @@ def vessels_from_nodes(selected: Any, reference: Any, trace: bool) -> VesselInpu
         if not lines and _with_descendants(node) == [node]:
             raise InputError(f"'{node.GetName()}' holds no points or lines. Place some, or leave it out.")
         for line in lines:
-            points_mm = transformed(line.points_mm, transform, reference.GetParentTransformNode()) * RAS_TO_LPS
+            points_mm = (
+                transformed(line.points_mm, transform, reference and reference.GetParentTransformNode()) * RAS_TO_LPS
+            )
             if len(points_mm) == 1 or not node.IsA("vtkMRMLMarkupsFiducialNode"):
                 inputs.centerlines.append(Centerline(line.name, points_mm))
             elif trace:

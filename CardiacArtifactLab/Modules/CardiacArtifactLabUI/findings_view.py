@@ -103,6 +103,9 @@ class FindingsView:
             if finding["Best phase"] in phases:
                 browser.SetSelectedItemNumber(phases.index(finding["Best phase"]))
         self.show_scan()
+        for volume in related_nodes(self._result, "phases") if "Best phase" in finding else ():
+            if f" {finding['Best phase']}" in volume.GetName():
+                slicer.util.setSliceViewerLayers(background=volume)
         placed = self._scan() or related_node(self._result, "vessels")
         local_ras = RAS_TO_LPS * [finding[axis] for axis in "xyz"]
         world_ras = transformed([local_ras], placed and placed.GetParentTransformNode(), None)[0]

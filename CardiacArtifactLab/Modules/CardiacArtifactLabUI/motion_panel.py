@@ -6,7 +6,7 @@ import qt
 import slicer
 
 from .bridge import CENTERLINE_CLASSES
-from .controls import add_field, button
+from .controls import add_field, button, numbers_in, row_of
 from .findings_view import FindingsView
 from .panel import JobPanel
 from .result_set import related_nodes
@@ -22,7 +22,7 @@ def _listed(class_name: str) -> list[Any]:
 
 
 class MotionPanel(JobPanel):
-    """Its parameter class also has `inputVolume` and `tracePoints`."""
+    """Its parameter class also has `inputVolume`, `tracePoints`, `rawScan` and `phases`."""
 
     _showingCenterlines = False
 
@@ -45,6 +45,26 @@ class MotionPanel(JobPanel):
     def addOptions(self, form: Any) -> None:
         tip = "Trace a vessel through a list of two or more points. If off, each point stands alone."
         self.controls["tracePoints"] = add_field(form, "Trace point lists:", qt.QCheckBox(), tip)
+        self.controls["rawScan"] = qt.QLineEdit()
+        self.controls["rawScan"].placeholderText = "none: use the CT volume"
+        browse = button("…", "Choose a scan file, which is then used instead of the CT volume.", self._chooseScan)
+        form.addRow("Raw scan:", row_of(self.controls["rawScan"], browse))
+        tip = "The cardiac phase at which to gate a raw scan. Scoring takes several."
+        self.controls["phases"] = add_field(form, "Phase (%):", qt.QLineEdit(), tip)
+
+    def _chooseScan(self) -> None:
+        if path := qt.QFileDialog.getOpenFileName(self.parent, "Raw scan", "", "Scan file (*.h5 *.hdf5)"):
+            self.parameters.rawScan = path
+
+    def sharedArguments(self) -> dict[str, Any]:
+        chosen = self.parameters
+        return {
+            "volumeNode": chosen.rawScan.strip() or chosen.inputVolume,
+            "centerlines": self.centerlineNodes(),
+            "tracePoints": chosen.tracePoints,
+            "phases": numbers_in(chosen.phases, "cardiac phase"),
+            **self.networkOptions(),
+        }
 
     def addResults(self, form: Any) -> None:
         self.findingsView = FindingsView(form, self.jobControls)

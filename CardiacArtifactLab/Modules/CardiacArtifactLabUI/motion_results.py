@@ -13,6 +13,8 @@ from CardiacArtifactLab.report.tables import score_rows, vector_rows
 from .result_set import ResultSet
 from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot
 
+RAW_NAME = "Raw scan"
+
 
 def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each flagged stretch, or else the whole vessel: the index of its worst point, and a table row."""
@@ -37,8 +39,11 @@ def _add_shared(results: ResultSet, result: dict[str, Any]) -> None:
 
 
 def build_score_nodes(result: dict[str, Any], source: Any, reference: Any) -> Any:
-    """Returns the table of scores. Of a sequence, each vessel is shown in its best phase."""
-    name, scores = source.GetName(), result["scores"]
+    """Returns the table of scores. Of a sequence, each vessel is shown in its best phase.
+
+    `source` and `reference` are None for a raw scan, whose reconstructions are added.
+    """
+    name, scores = source.GetName() if source else RAW_NAME, result["scores"]
     results, several, best = ResultSet(f"{name} motion scores", reference), len(scores) > 1, best_phases(scores)
     shown = [next(v for v in scores[phase] if v.name == vessel) for vessel, phase in best.items()]
     table = results.add_table("scores", f"{name} scores", score_rows(scores if several else shown))
@@ -49,13 +54,14 @@ def build_score_nodes(result: dict[str, Any], source: Any, reference: Any) -> An
     add_coloured_vessels(results, f"{name} scored vessels", shown)
     add_score_plot(results, f"{name} score plot", [{"level": vessel} for vessel in shown])
     _add_shared(results, result)
-    return results.finish(table, source)
+    scans = [results.add_volume("phases", f"{name} {p}", volume) for p, volume in result["reconstructions"].items()]
+    return results.finish(table, source or scans[0])
 
 
 def build_correction_nodes(result: dict[str, Any], source: Any) -> Any:
-    """Returns the corrected volume."""
+    """Returns the corrected volume. `source` is None for a raw scan, whose plain reconstruction is added."""
     correction: MotionCorrection = result["correction"]
-    name, vessels = source.GetName(), correction.vessels
+    name, vessels = source.GetName() if source else RAW_NAME, correction.vessels
     results = ResultSet(f"{name} motion correction", source)
     corrected = results.add_volume("corrected", f"{name} corrected", correction.volume)
     results.add_table("scores", f"{name} vectors", vector_rows(correction))
@@ -71,4 +77,4 @@ def build_correction_nodes(result: dict[str, Any], source: Any) -> Any:
     add_motion_arrows(results, f"{name} motion arrows", vessels)
     add_score_plot(results, f"{name} score plot", [{"before": v.before, "after": v.after} for v in vessels])
     _add_shared(results, result)
-    return results.finish(corrected, source)
+    return results.finish(corrected, source or results.add_volume("phases", name, correction.original))

@@ -10,7 +10,7 @@ from torch import nn
 from ...learning.task import Case, Preset, Sample, Samples
 from ..blocks import SPECTRUM, Block
 from ..ensembles import VECTOR_TASK, MotionNetworks
-from ..estimation import PRIOR_MM, refine
+from ..estimation import PRIOR_MM, look_within, refine
 from ..models import MM_PER_HALF_TURN_PER_STRENGTH, AxialMotion, ScanTiming
 from ..networks import MOTION_TERMS, MotionNet
 from ..patches import (
@@ -147,7 +147,7 @@ class VectorTask(SceneTask):
             for start in range(0, count, 100):
                 chunk = blocks[start : start + 100]
                 far_apart_mm = np.arange(len(chunk))[:, None] * [1000.0, 0, 0]
-                *_, field = islice(refine(chunk, far_apart_mm, networks, prior_mm, 1.0), 5)
+                *_, (field, _, _) = islice(refine(look_within(chunk), far_apart_mm, networks, prior_mm, 1.0), 5)
                 found.append(field.at(far_apart_mm)[:, 0] @ [1, 1j, 0] / MM_PER_HALF_TURN_PER_STRENGTH)
             estimate = np.concatenate(found)
             figures[f"{prefix}direction_error_deg"] = np.abs(np.angle(estimate / truth, deg=True)).mean()

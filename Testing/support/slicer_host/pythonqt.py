@@ -138,13 +138,19 @@ def proxy_class(native_class):
     return _proxy_classes[native_class]
 
 
-class QFileDialog:
-    getExistingDirectory = staticmethod(_positional_only(QtWidgets.QFileDialog.getExistingDirectory))
+def _path_from(dialog):
+    """PythonQt returns the path alone, without the chosen filter."""
 
-    @staticmethod
-    def getSaveFileName(parent, caption, folder, filters, /):
-        """PythonQt returns the path alone."""
-        return QtWidgets.QFileDialog.getSaveFileName(unwrap(parent), caption, folder, filters)[0]
+    def ask(*arguments):
+        answer = getattr(QtWidgets.QFileDialog, dialog)(*map(unwrap, arguments))
+        return answer if isinstance(answer, str) else answer[0]
+
+    return ask
+
+
+QFileDialog = types.SimpleNamespace(
+    **{name: _path_from(name) for name in ("getSaveFileName", "getOpenFileName", "getExistingDirectory")}
+)
 
 
 def qt_module():

@@ -1,0 +1,87 @@
+"""Where the source and the detector are in each view. docs/geometry.md has the definitions."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .errors import InputError
+
+PER_VIEW = ("angles_deg", "table_mm", "centre_column", "centre_row", "source_shift_mm")
+
+
+@dataclass(frozen=True)
+class Detector:
+    """Pixel counts and sizes. A curved detector is an arc around the source."""
+
+    columns: int
+    rows: int
+    column_mm: float
+    row_mm: float
+    curved: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """A cone-beam scan around z. Each per-view value may be given once for all views.
+
+    The source is at `angles_deg` from +x toward +y and at the height `table_mm`. The ray through the axis meets the
+    detector at the pixel `centre_column`, `centre_row`. `source_shift_mm` moves the focal spot alone: along the
+    columns, outward, and along z.
+    """
+
+    detector: Detector
+    source_distance_mm: float
+    detector_distance_mm: float
+    angles_deg: np.ndarray
+    table_mm: np.ndarray
+    centre_column: np.ndarray
+    centre_row: np.ndarray
+    source_shift_mm: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    times_s: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        views = np.size(self.angles_deg)
+        for name in (*PER_VIEW, *([] if self.times_s is None else ["times_s"])):
+            values = np.asarray(getattr(self, name), float)
+            shape = (views, 3) if name == "source_shift_mm" else (views,)
+            if values.shape not in (shape, shape[1:]) or not np.isfinite(values).all():
+                raise InputError(f"The geometry has {views} views, but its {name} does not fit them or is not finite.")
+            object.__setattr__(self, name, np.broadcast_to(values, shape).copy())
+        pixels = self.detector
+        if not (views and 0 < self.source_distance_mm <= self.detector_distance_mm):
+            raise InputError("The geometry needs views, and a detector beyond the axis. Check its distances.")
+        if min(pixels.columns, pixels.rows) < 1 or not min(pixels.column_mm, pixels.row_mm) > 0:
+            raise InputError("The detector needs pixels of a positive size. Check the geometry.")
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of its projections: views, rows, columns."""
+        return len(self.angles_deg), self.detector.rows, self.detector.columns
+
+    def select(self, views: slice | np.ndarray) -> "Geometry":
+        chosen = {name: getattr(self, name)[views] for name in PER_VIEW}
+        return replace(self, **chosen, times_s=None if self.times_s is None else self.times_s[views])
+
+    def vectors(self) -> np.ndarray:
+        """Per view: the source's x, y and z; the cosine and sine of the angle; the source's distance from the
+        detector; and the column and row at which the perpendicular from the source meets it."""
+        cos, sin = np.cos(np.radians(self.angles_deg)), np.sin(np.radians(self.angles_deg))
+        along, outward, up = self.source_shift_mm.T
+        radius_mm = self.source_distance_mm + outward
+        source = [radius_mm * cos - along * sin, radius_mm * sin + along * cos, self.table_mm + up]
+        foot = [self.centre_column + along / self.detector.column_mm, self.centre_row + up / self.detector.row_mm]
+        return np.stack([*source, cos, sin, self.detector_distance_mm + outward, *foot], axis=1)
+
+    def fan_angles(self) -> np.ndarray:
+        """`[view, column]`, in radians from the ray through the axis."""
+        vectors = self.vectors()
+        ratio = (np.arange(self.detector.columns) - vectors[:, 6:7]) * self.detector.column_mm / vectors[:, 5:6]
+        along, outward, _ = self.source_shift_mm.T
+        return (ratio if self.detector.curved else np.arctan(ratio)) + np.arctan2(
+            along, self.source_distance_mm + outward
+        )[:, None]
+
+    @property
+    def field_radius_mm(self) -> float:
+        """The radius of the field of view."""
+        return float(self.source_distance_mm * np.sin(np.abs(self.select(slice(1)).fan_angles()).max()))

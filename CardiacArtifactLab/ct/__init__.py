@@ -1,0 +1,1 @@
+"""Projection and reconstruction. docs/geometry.md defines the coordinates."""

@@ -1,0 +1,56 @@
+"""Choosing where the projectors run, and laying data out for them."""
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.geometry import Geometry
+from ..core.volume import Volume
+from .cpu.backend import CpuBackend
+from .cuda.backend import CudaBackend
+
+
+def choose_backend(device: str) -> CpuBackend:
+    """CUDA if it is asked for, or if `device` is auto and CuPy finds a GPU."""
+    if device not in ("auto", "cpu", "cuda"):
+        raise InputError(f"Unknown device '{device}'. Use auto, cpu or cuda.")
+    if device != "cpu":
+        try:
+            import cupy
+
+            if cupy.is_available():
+                return CudaBackend(cupy)
+        except (ImportError, RuntimeError):
+            pass
+    if device == "cuda":
+        raise InputError("Projecting on a GPU needs CuPy and a CUDA device. Install the extra `cuda`, or use the CPU.")
+    return CpuBackend()
+
+
+def packed(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, np.float32)
+
+
+def grid_vector(grid: Volume, border: int = 0) -> np.ndarray:
+    if not np.allclose(grid.direction, np.eye(3), atol=1e-4):
+        raise InputError("Projection needs a volume whose axes are LPS. Reorient or resample it first.")
+    return packed(np.concatenate([grid.origin_mm - border * grid.spacing_mm, grid.spacing_mm]))
+
+
+def pixel_vector(geometry: Geometry) -> np.ndarray:
+    return packed(np.array([geometry.detector.column_mm, geometry.detector.row_mm, geometry.detector.curved]))
+
+
+def columns_of(grid: Volume) -> np.ndarray:
+    """An empty volume in the kernels' order, `[y, x, z]`."""
+    depth, height, width = grid.array.shape
+    return np.zeros((height, width, depth), np.float32)
+
+
+def with_border(projections: np.ndarray, extend_rows: bool = False) -> np.ndarray:
+    """Projections in the kernels' order with a border of zeros, or of their outer rows repeated."""
+    views, rows, columns = projections.shape
+    image = np.zeros((views, columns + 2, rows + 2), np.float32)
+    image[:, 1:-1, 1:-1] = projections.transpose(0, 2, 1)
+    if extend_rows:
+        image[:, :, 0], image[:, :, -1] = image[:, :, 1], image[:, :, -2]
+    return image

@@ -1,0 +1,35 @@
+"""Ramp filters along detector rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from ..core.errors import InputError
+from ..core.parallel import thread_count
+
+WINDOWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "ram-lak": np.ones_like,
+    "shepp-logan": np.sinc,
+    "cosine": lambda frequency: np.cos(np.pi * frequency),
+    "hann": lambda frequency: np.cos(np.pi * frequency) ** 2,
+}
+
+
+def ramp_filter(rows: np.ndarray, spacing_mm: float, window: str, fan_step: float = 0.0) -> np.ndarray:
+    """Filter the last axis, as if zeros lay beyond it. `fan_step` is the radians per column of a curved detector.
+
+    The filter is symmetric, so it is its own transpose.
+    """
+    if window not in WINDOWS:
+        raise InputError(f"Unknown filter '{window}'. Use one of {', '.join(WINDOWS)}.")
+    count = rows.shape[-1]
+    length = fft.next_fast_len(2 * count, real=True)
+    # Sampling the ramp in space, not in frequency, gets the mean value right.
+    taps = np.minimum(np.arange(length), length - np.arange(length))
+    kernel = np.where(taps == 0, 0.25, -(taps % 2) / (np.pi * np.maximum(taps, 1)) ** 2)
+    kernel /= np.sinc(np.minimum(taps, count) * fan_step / np.pi) ** 2
+    response = (fft.rfft(kernel).real * WINDOWS[window](fft.rfftfreq(length)) / spacing_mm).astype(np.float32)
+    spectrum = fft.rfft(rows.astype(np.float32, copy=False), length, workers=thread_count())
+    spectrum *= response
+    return fft.irfft(spectrum, length, workers=thread_count())[..., :count]

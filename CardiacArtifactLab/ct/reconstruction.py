@@ -1,0 +1,90 @@
+"""From a scan to a volume in HU."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.errors import InputError, require_range
+from ..core.geometry import Geometry
+from ..core.limits import require_voxel_count
+from ..core.progress import Progress, silent
+from ..core.scan import Scan
+from ..core.volume import AIR_HU, Volume
+from .awcr import Awcr
+from .backends import choose_backend
+from .fdk import Fdk
+from .sart import sart_tv
+
+METHODS = ("auto", "fdk", "awr", "awcr", "sart-tv")
+
+
+def make_grid(
+    geometry: Geometry,
+    size: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    centre_mm: Sequence[float] | None = None,
+) -> Volume:
+    """An empty volume. What is not given is chosen to cover the scan at the detector's resolution."""
+    detector, shrink = geometry.detector, geometry.source_distance_mm / geometry.detector_distance_mm
+    diameter_mm, row_mm = 2 * geometry.field_radius_mm, detector.row_mm * shrink
+    extent_mm = np.array([diameter_mm, diameter_mm, np.ptp(geometry.table_mm) + detector.rows * row_mm])
+    for name, values, low in (("size", size, 1), ("spacing in mm", spacing, 0.01), ("centre in mm", centre_mm, -1e5)):
+        if values is not None and np.shape(values) != (3,):
+            raise InputError(f"The {name} needs three numbers: x, y and z.")
+        for value in () if values is None else values:
+            require_range(f"The {name}", value, low, 1e5)
+    native_mm = np.array([*[max(detector.column_mm * shrink, diameter_mm / 512)] * 2, row_mm])
+    spacing_mm = np.array(spacing, float) if spacing is not None else native_mm if size is None else extent_mm / size
+    counts = np.array(size if size is not None else np.ceil(extent_mm / spacing_mm - 1e-6), int)
+    require_voxel_count("The reconstruction", counts.tolist())
+    middle_mm = [0, 0, geometry.table_mm.min() + np.ptp(geometry.table_mm) / 2] if centre_mm is None else centre_mm
+    return Volume(np.broadcast_to(np.float32(0), counts[::-1]), spacing_mm, middle_mm - (counts - 1) / 2 * spacing_mm)
+
+
+def to_hounsfield(attenuation: np.ndarray, grid: Volume, scan: Scan) -> Volume:
+    """What lies outside the field of view, or was not seen from every direction, becomes -1024."""
+    values_hu = np.multiply(attenuation, np.float32(1000 / scan.water_per_mm), order="C")
+    values_hu -= 1000
+    x_mm, y_mm = (grid.origin_mm[axis] + np.arange(grid.size[axis]) * grid.spacing_mm[axis] for axis in range(2))
+    values_hu[:, np.hypot(x_mm, y_mm[:, None]) > scan.geometry.field_radius_mm] = AIR_HU
+    values_hu[np.isnan(values_hu)] = AIR_HU
+    return grid.with_array(values_hu)
+
+
+def reconstruct(
+    scan: Scan,
+    *,
+    method: str = "auto",
+    phase_percent: float | None = None,
+    size: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    centre_mm: Sequence[float] | None = None,
+    window: str = "ram-lak",
+    iterations: int = 6,
+    smoothing_hu: float = 4.0,
+    device: str = "auto",
+    progress: Progress = silent,
+) -> Volume:
+    """Reconstruct a volume of `size` voxels and `spacing` mm (x, y, z), centred on the scan or on `centre_mm`.
+
+    `auto` is `awcr` when a cardiac phase is given, `fdk` for one circle, and `awr` otherwise. `window` shapes their
+    ramp filter. `iterations` and `smoothing_hu` belong to `sart-tv`.
+    """
+    if method not in METHODS:
+        raise InputError(f"Unknown method '{method}'. Use one of {', '.join(METHODS)}.")
+    if method == "auto":
+        method = "awcr" if phase_percent is not None else "awr" if np.ptp(scan.geometry.table_mm) > 0.5 else "fdk"
+    if (method == "awcr") != (phase_percent is not None):
+        raise InputError("A cardiac phase goes with the method awcr, and only with it. Give both or neither.")
+    require_range("The cardiac phase in percent", phase_percent or 0, 0, 100)
+    require_range("The number of iterations", iterations, 1, 1000)
+    require_range("The smoothing in HU", smoothing_hu, 0, 1000)
+    grid, backend = make_grid(scan.geometry, size, spacing, centre_mm), choose_backend(device)
+    if method == "fdk":
+        attenuation = Fdk(scan.geometry, grid, backend, window).reconstruct(scan, None, progress)
+    elif method == "sart-tv":
+        attenuation = sart_tv(scan, grid, backend, iterations, smoothing_hu, progress)
+    else:
+        phase = None if phase_percent is None else phase_percent / 100
+        attenuation = Awcr(scan, backend, phase, window).reconstruct(grid, progress=progress)
+    return to_hounsfield(attenuation, grid, scan)

@@ -1,0 +1,43 @@
+"""Grade the correction on the cases of ../shared, which come from an independent simulator."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import machine  # noqa: F401
+import numpy as np
+
+import CardiacArtifactLab as cal
+from support.measuring import area_under_roc, near_vessels, rmse, share_removed
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+
+levels = {}
+for name in ("motion-2", "motion-3", "still-7"):
+    case = SHARED / "cases" / name
+    result = cal.correct_motion(
+        cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        cal.write_volume(result.volume, out := Path(folder) / "corrected.nrrd")
+        print(name, subprocess.check_output([sys.executable, SHARED / "tools/grade.py", case, out], text=True).strip())
+    print("  true", json.loads((case / "facts.json").read_text())["shots"])
+    print(
+        "  found",
+        [
+            (result.volume.to_index([0, 0, s.end_mm])[2].round(1).item() + 0.5, round(s.view_angle_deg, 1))
+            for s in result.shots
+        ],
+    )
+    print("  ", [tuple(vessel.summary.values()) for vessel in result.vessels])
+    levels[name] = np.concatenate([vessel.before.level for vessel in result.vessels])
+print("AUC", area_under_roc(np.concatenate([levels["motion-2"], levels["motion-3"]]), levels["still-7"]))
+
+scan = cal.read_volume(SHARED / "data/ct/gated-cta-1.5mm.nii.gz")
+rca = [cal.trace_centerline(scan, [[17, -203, 675], [2, -221, 668]])]
+blurred, near = cal.add_motion(scan, rca, cal.AxialMotion(8), view_angle_deg=30), near_vessels(scan, rca)
+untouched, restored = cal.correct_motion(scan, rca), cal.correct_motion(blurred, rca)
+print("Real RCA", untouched.vessels[0].summary, f"changed by {rmse(untouched.volume, scan, near):.1f} HU")
+print("With motion", restored.vessels[0].summary, f"removed {share_removed(blurred, restored.volume, scan, near):.2f}")

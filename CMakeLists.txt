@@ -99,6 +99,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/task.py
     CardiacArtifactLab/learning/trainer.py
     CardiacArtifactLab/motion/__init__.py
+    CardiacArtifactLab/motion/autofocus.py
     CardiacArtifactLab/motion/blocks.py
     CardiacArtifactLab/motion/cascade.py
     CardiacArtifactLab/motion/compensation.py
@@ -127,6 +128,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/training/vector_task.py
     CardiacArtifactLab/motion/training/view_task.py
     CardiacArtifactLab/motion/upright.py
+    CardiacArtifactLab/motion/visibility.py
     CardiacArtifactLab/report/__init__.py
     CardiacArtifactLab/report/motion.py
     CardiacArtifactLab/report/page.py

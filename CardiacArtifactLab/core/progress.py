@@ -10,6 +10,6 @@ def silent(fraction: float, step: str) -> None:
     """The callback for callers who want no progress."""
 
 
-def portion(progress: Progress, start: float, end: float) -> Progress:
-    """A callback whose 0 to 1 covers `start` to `end` of `progress`."""
-    return lambda fraction, step: progress(start + (end - start) * fraction, step)
+def portion(progress: Progress, start: float, end: float, name: str = "") -> Progress:
+    """A callback whose 0 to 1 covers `start` to `end` of `progress`. A `name` replaces those of its steps."""
+    return lambda fraction, step: progress(start + (end - start) * fraction, name or step)

@@ -31,14 +31,14 @@ class Block:
     tangent: np.ndarray
     overscan_deg: float
 
-    def _compensated(self, motion_mm: np.ndarray) -> np.ndarray:
+    def compensated(self, motion_mm: np.ndarray) -> np.ndarray:
         return self.spectrum * SPECTRUM.deblur(polynomial_path(motion_mm.reshape(2, 3)), 0, self.overscan_deg)
 
     def slices(self, motion_mm: np.ndarray, indices: Sequence[int]) -> np.ndarray:
-        return compress(centre_crop(SPECTRUM.slices(self._compensated(motion_mm), indices), MOTION_WIDTH))
+        return compress(centre_crop(SPECTRUM.slices(self.compensated(motion_mm), indices), MOTION_WIDTH))
 
     def section(self, motion_mm: np.ndarray) -> np.ndarray:
-        sampler = Sampler(Volume(SPECTRUM.image(self._compensated(motion_mm)), np.array(BLOCK_SPACING_MM), _ORIGIN_MM))
+        sampler = Sampler(Volume(SPECTRUM.image(self.compensated(motion_mm)), np.array(BLOCK_SPACING_MM), _ORIGIN_MM))
         frame = frame_around(self.tangent, np.ones(3))
         return compress(sampler.patches(np.zeros((1, 3)), frame[None], SECTION_SHAPE, SECTION_SPACING_MM)[0])
 

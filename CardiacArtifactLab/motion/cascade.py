@@ -11,15 +11,20 @@ from .field import REACH_MM, lattice_mm, mask, upsample
 from .scores import VesselScores
 
 STILL_LEVEL = 1.0
-NEIGHBOURHOOD_POINTS = 21
+STILL_SPEED_MM = 0.5
+"""Per half turn."""
 WORSE_BY_LEVEL = 0.3
 HANDOVER_MM = 8.0
 LATTICE_MM = 2.0
 
 
-def needs_correction(vessels: Sequence[VesselScores]) -> np.ndarray:
-    """Points within about 10 mm of visible motion: a stretch that lies in the slice plane moves too, but hides it."""
-    return np.concatenate([ndimage.maximum_filter1d(v.level, NEIGHBOURHOOD_POINTS) >= STILL_LEVEL for v in vessels])
+def shows_motion(levels: np.ndarray) -> np.ndarray:
+    return levels >= STILL_LEVEL
+
+
+def needs_correction(levels: np.ndarray, motion_mm: np.ndarray) -> np.ndarray:
+    """Points with visible or estimated motion: a stretch that lies in the slice plane hides its blur from the score."""
+    return shows_motion(levels) | (np.linalg.norm(motion_mm[:, 0], axis=1) >= STILL_SPEED_MM)
 
 
 def got_worse(before: Sequence[VesselScores], after: Sequence[VesselScores]) -> np.ndarray:

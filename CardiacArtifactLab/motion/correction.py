@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .cascade import correction_weight, got_worse, needs_correction
-from .compensation import change_from_raw, change_in_image, recomputed_patches
+from .cascade import correction_weight, got_worse, needs_correction, shows_motion
+from .compensation import ImageCompensation, RawCompensation
 from .ensembles import MotionNetworks
 from .estimation import estimate_field
 from .raw import open_source
@@ -98,35 +97,40 @@ def correct_motion(
     before = score_upright(scan, scan.volume, networks, portion(progress, 0, 0.1))
     points_mm = np.concatenate([vessel.points_mm for vessel in before]) @ scan.rotation
     directions = np.concatenate([tangents(vessel.points_mm) for vessel in before]) @ scan.rotation
+    levels = np.concatenate([vessel.level for vessel in before])
     progress(0.1, "Finding the view angle")
-    shots = known_shots or find_shots(scan.volume, points_mm, networks, shot_boundaries_mm)
+    shots = known_shots or find_shots(scan.volume, points_mm, levels, networks, shot_boundaries_mm)
     if len(angles_deg):
         shots = _with_angles(shots, angles_deg - scan.turn_deg)
 
     outcome = np.full(len(points_mm), CORRECTED, object)
-    if cascade:
-        outcome[~needs_correction(before)] = STILL
     motion_mm, change_hu, done = np.zeros((len(points_mm), 2, 3)), np.zeros_like(scan.volume.array), 0.2
-    compensate = partial(change_from_raw, raw) if raw else partial(change_in_image, scan.volume)
     for shot in shots:
         rows = shot.holds(points_mm)
         start, done = done, done + 0.65 * rows.mean()
+        if not rows.any() or (cascade and not shows_motion(levels[rows]).any()):
+            outcome[rows] = STILL
+            continue
         if cascade and not len(angles_deg) and shot.agreement < LEAST_AGREEMENT:
-            outcome[rows & (outcome == CORRECTED)] = NO_VIEW_ANGLE
+            outcome[rows] = np.where(shows_motion(levels[rows]), NO_VIEW_ANGLE, STILL)
+            continue
+        compensation = RawCompensation(raw, shot) if raw else ImageCompensation(scan.volume, shot)
+        field = estimate_field(
+            part_of(shot, scan.volume),
+            shot,
+            points_mm[rows],
+            directions[rows],
+            networks,
+            compensation.recomputation(points_mm[rows]),
+            iterations,
+            cascade,
+            portion(progress, start, (start + done) / 2),
+        )
+        motion_mm[rows] = field.at(points_mm[rows])
+        if cascade:
+            outcome[rows & ~needs_correction(levels, motion_mm)] = STILL
         if (wanted := rows & (outcome == CORRECTED)).any():
-            field = estimate_field(
-                part_of(shot, scan.volume),
-                shot,
-                points_mm[rows],
-                directions[rows],
-                networks,
-                partial(recomputed_patches, raw, shot, points_mm[rows]) if raw else None,
-                iterations,
-                cascade,
-                portion(progress, start, (start + done) / 2),
-            )
-            motion_mm[rows] = field.at(points_mm[rows])
-            change_hu += compensate(shot, field, points_mm[wanted], portion(progress, (start + done) / 2, done))
+            change_hu += compensation.change(field, points_mm[wanted], portion(progress, (start + done) / 2, done))
     applied_hu, after = _keep_what_helps(
         scan, change_hu, before, outcome, networks, cascade, portion(progress, done, 1)
     )

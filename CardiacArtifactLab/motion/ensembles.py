@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 from torch import nn
+from torch.nn import functional
 
 from ..core.errors import warn
 from ..core.files import FilePath
@@ -50,7 +51,8 @@ class MotionNetworks:
 
         def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
             logit, level = torch.stack([member(mirrored(batch, axes)) for axes in MIRRORS[:views]]).mean(0).T
-            return logit.sigmoid(), level.clamp(0, 10)
+            # A soft floor keeps the order among the stillest points, which clipping at 0 would tie.
+            return logit.sigmoid(), functional.softplus(level, beta=3).clamp(max=10)
 
         probability, level = self._outputs(SCORE_TASK, sections, apply)
         return probability, level
@@ -59,17 +61,15 @@ class MotionNetworks:
         """The output `[patch, 4]` of `ViewAngleNet`, averaged over the members."""
         return self._outputs(VIEW_ANGLE_TASK, patches, lambda member, batch: [member(batch)])[0].mean(axis=0)
 
-    def motion(self, slices: np.ndarray, views: int) -> list[np.ndarray]:
-        """Motion `[n, 6]` in mm, its precision matrix, and its artifact, averaged over members and mirrored views."""
+    def motion(self, slices: np.ndarray) -> list[np.ndarray]:
+        """Motion `[n, 6]` in mm and its precision matrix, averaged over the members and four mirrored views."""
 
         def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
             answers = []
-            for axes in MIRRORS[:views]:
-                motion, root, artifact = member(mirrored(batch, axes))
+            for axes in MIRRORS[:4]:
+                motion, root = member(mirrored(batch, axes))
                 signs = torch.from_numpy(mirror_signs(axes)).flatten().to(batch.device)
-                answers.append(
-                    (motion.flatten(1) * signs, (root * signs).mT @ (root * signs), mirrored(artifact, axes))
-                )
+                answers.append((motion.flatten(1) * signs, (root * signs).mT @ (root * signs)))
             return [torch.stack(parts).mean(0) for parts in zip(*answers, strict=True)]
 
         return [output.mean(axis=0) for output in self._outputs(VECTOR_TASK, slices, apply)]

@@ -1,87 +1,60 @@
 """CoMPACT's loop for one shot: estimate motion at centerline points, extrapolate it, compensate, and look again."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..anatomy.sampling import axial_frames
 from ..core.parallel import threaded_map
-from ..core.progress import Progress
+from ..core.progress import Progress, portion
 from ..core.volume import Volume
+from .autofocus import sharpness_evidence
 from .blocks import Block, cut_block
 from .ensembles import MotionNetworks
 from .field import MotionField, fit_field
-from .patches import ARTIFACT_SLICES, MOTION_SLICES, artifact_window
+from .patches import MOTION_SLICES
 from .results import Shot
 from .upright import smooth_sampler
 
 ANCHOR_STEP_MM = 2.5
-PRIOR_MM = np.array([3.0, 3.0, 1.5, 1.5, 1.5, 0.8])
+PRIOR_MM = np.array([3.0, 3.0, 1.5, 0.9, 0.9, 0.5])
 """The usual size of velocity and curvature along x, y and z."""
-INDEPENDENCE = 0.4
-"""Neighbouring patches overlap, so each counts as this much of an independent measurement."""
-DENSE_FROM = 99
-DENSE = 1.0
-GAIN = 1.5
-HEAD = 1.0
-VIEWS = 4
+INDEPENDENCE = 0.12
+"""Neighbouring patches overlap and err alike, so each counts as this much of an independent measurement."""
+NETWORK_TERMS = [0, 1, 4]
+"""The terms that show in a vessel's shape. On the others the network only repeats its prior."""
+LEAST_ITERATIONS = 5
 LEAST_GAIN = 0.01
-PATIENCE = 2
 
 
-Look = Callable[[MotionField | None], tuple[Sequence[Block], np.ndarray]]
-"""Shows the anchors under a field in the view frame: their blocks, and the motion still to apply within each."""
+@dataclass(frozen=True, eq=False)
+class Recomputation:
+    """Makes a shot's slices anew under a motion field, before each of some iterations."""
+
+    slices_under: Callable[[MotionField, Progress], Volume]
+    iterations: Container[int]
 
 
 def _for_each(
-    blocks: Sequence[Block], motion_mm: np.ndarray, cut: Callable[[Block, np.ndarray], np.ndarray]
+    blocks: Sequence[Block], motion_mm: np.ndarray, work: Callable[[Block, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    return np.stack(list(threaded_map(lambda n: cut(blocks[n], motion_mm[n]), range(len(blocks)))))
+    return np.stack(list(threaded_map(lambda n: work(blocks[n], motion_mm[n]), range(len(blocks)))))
 
 
-def look_within(blocks: Sequence[Block]) -> Look:
-    """Compensating in the image: the blocks stay, and all motion is applied within them."""
-    return lambda field: (blocks, field.at(field.centres_mm).reshape(-1, 6) if field else np.zeros((len(blocks), 6)))
-
-
-def _measure(
-    blocks: Sequence[Block], within_mm: np.ndarray, networks: MotionNetworks, it: int
+def measure_motion(
+    blocks: Sequence[Block], within_mm: np.ndarray, networks: MotionNetworks, autofocus: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The motion left in each block, and its precision."""
-    slices = _for_each(blocks, within_mm, lambda block, motion: block.slices(motion, MOTION_SLICES))
-    left_mm, precision, artifacts = networks.motion(slices, VIEWS)
-    precision = precision.astype(float)
-    if it >= DENSE_FROM:
-        W = np.sqrt(artifact_window().numpy())
-        for i, b in enumerate(blocks):
-            c = slices[i]
-            J = [(b.slices(within_mm[i] + 0.1 * u, ARTIFACT_SLICES) - c[2:7:2]) / 0.1 for u in np.eye(6)]
-            J += [g[2:7:2] for g in np.gradient(c)]
-            J = (ndimage.gaussian_filter(np.array(J + [artifacts[i]]), (0, 0, 0.8, 0.8)) * W).reshape(10, -1)
-            G = J @ J.T / J.shape[1]
-            G = G - G[:, 6:9] @ np.linalg.solve(G[6:9, 6:9] + 1e-6 * np.eye(3), G[6:9])
-            w = DENSE * 30 / (G[9, 9] + 0.03**2 + 0.03 * np.square(J[6:9]).mean())
-            L = HEAD * precision[i] + w * G[:6, :6] + 1e-4 * np.eye(6)
-            left_mm[i] = np.linalg.solve(L, HEAD * precision[i] @ left_mm[i] - GAIN * w * G[:6, 9])
-            precision[i] = L
-    return left_mm, precision
-
-
-def refine(
-    look: Look, points_mm: np.ndarray, networks: MotionNetworks, prior_mm: np.ndarray, independence: float
-) -> Iterator[tuple[MotionField, Sequence[Block], np.ndarray]]:
-    """Ever better fields in the view frame, each with the look that it gives."""
-    blocks, within_mm = look(None)
-    motion_mm = np.zeros((len(points_mm), 6))
-    for iteration in count():
-        left_mm, precision = _measure(blocks, within_mm, networks, iteration)
-        field = fit_field(points_mm, motion_mm + left_mm, independence * precision, prior_mm)
-        motion_mm = field.at(points_mm).reshape(-1, 6)
-        blocks, within_mm = look(field)
-        yield field, blocks, within_mm
+    """The motion left in each block once `within_mm` is compensated, and its precision matrix."""
+    left_mm, claimed = networks.motion(_for_each(blocks, within_mm, lambda block, m: block.slices(m, MOTION_SLICES)))
+    seen, precision = np.ix_(range(len(blocks)), NETWORK_TERMS, NETWORK_TERMS), np.zeros((len(blocks), 6, 6))
+    precision[seen] = np.linalg.inv(np.linalg.inv(claimed.astype(float))[seen])
+    if not autofocus:
+        return left_mm, precision
+    evidence = _for_each(blocks, within_mm, lambda block, motion: np.column_stack(sharpness_evidence(block, motion)))
+    total = precision + evidence[..., 1:] + 1e-6 * np.eye(6)
+    return np.linalg.solve(total, precision @ left_mm[..., None] + evidence[..., :1])[..., 0], total
 
 
 def _thin_out(points_mm: np.ndarray) -> list[int]:
@@ -100,38 +73,37 @@ def estimate_field(
     points_mm: np.ndarray,
     tangents: np.ndarray,
     networks: MotionNetworks,
-    recompute: Callable[[MotionField], Volume] | None,
+    recomputation: Recomputation,
     iterations: int,
     stop_early: bool,
     progress: Progress,
 ) -> MotionField:
-    """The motion in one shot's slices. With `stop_early`, it stops once the mean level no longer falls.
-
-    Given raw data, `recompute` makes those slices anew under a field; otherwise they are compensated in the image.
-    """
+    """The motion in one shot's slices. With `stop_early`, it stops once the mean level no longer falls."""
     frame, anchors = axial_frames(np.array([shot.view_angle_deg]))[0], _thin_out(points_mm)
+    anchors_mm = points_mm[anchors]
 
-    def cut(slices: Volume) -> Look:
+    def cut(slices: Volume) -> list[Block]:
         sampler = smooth_sampler(slices)
-        blocks = threaded_map(
-            lambda n: cut_block(sampler, points_mm[n], tangents[n], frame, shot.overscan_deg), anchors
+        return list(
+            threaded_map(lambda n: cut_block(sampler, points_mm[n], tangents[n], frame, shot.overscan_deg), anchors)
         )
-        return look_within(list(blocks))
 
-    def from_raw(field: MotionField | None) -> tuple[Sequence[Block], np.ndarray]:
-        assert recompute is not None
-        return cut(recompute(field.turned(frame) if field else MotionField(np.zeros((1, 3)), np.zeros((1, 6)))))(None)
-
-    look = from_raw if recompute else cut(volume)
-    steps = refine(look, points_mm[anchors], networks, PRIOR_MM, INDEPENDENCE)
-    lowest_level, idle = np.inf, 0
+    motion_mm = in_blocks_mm = np.zeros((len(anchors), 6))
+    field, blocks, last_level = MotionField(anchors_mm, motion_mm), cut(volume), np.inf
     for iteration in range(iterations):
-        progress(iteration / iterations, f"Estimating motion, iteration {iteration + 1}")
-        field, blocks, within_mm = next(steps)
-        if stop_early:
+        step = f"Estimating motion, iteration {iteration + 1}"
+        progress(iteration / iterations, step)
+        if iteration in recomputation.iterations:
+            share = portion(progress, iteration / iterations, (iteration + 1) / iterations, step)
+            blocks, in_blocks_mm = cut(recomputation.slices_under(field.turned(frame), share)), motion_mm
+        within_mm = motion_mm - in_blocks_mm
+        if stop_early and iteration >= LEAST_ITERATIONS - 1:
             level = float(networks.score(_for_each(blocks, within_mm, Block.section), views=1)[1].mean())
-            idle = 0 if level < lowest_level - LEAST_GAIN else idle + 1
-            lowest_level = min(lowest_level, level)
-            if idle == PATIENCE:
+            if level > last_level - LEAST_GAIN:
                 break
+            last_level = level
+        # Sharpness only has a slope near the answer, so the network goes first alone.
+        left_mm, precision = measure_motion(blocks, within_mm, networks, autofocus=iteration > 0)
+        field = fit_field(anchors_mm, motion_mm + left_mm, INDEPENDENCE * precision, PRIOR_MM)
+        motion_mm = field.at(anchors_mm).reshape(-1, 6)
     return field.turned(frame)

@@ -14,7 +14,7 @@ MASK_EDGE_MM = 12.4
 REACH_MM = MASK_RADIUS_MM + MASK_EDGE_MM / 2
 SIGMA_MM = 8.0
 WHOLE_HEART_SIGMA_MM = 20.0
-WHOLE_HEART_SHARE = 0.6
+WHOLE_HEART_SHARE = 0.9
 
 
 def mask(distance_mm: np.ndarray) -> np.ndarray:

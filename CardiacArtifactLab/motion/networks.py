@@ -97,8 +97,8 @@ class ViewAngleNet(nn.Module):
 class MotionNet(nn.Module):
     """View-aligned axial slices to the motion left in them.
 
-    Returns the motion `[n, 2, 3]` in mm, a root `[n, 6, 6]` of its precision matrix, and the artifact that this
-    motion makes in three of the slices. The artifact only guides the estimate; it is never subtracted from an image.
+    Returns the motion `[n, 2, 3]` in mm and a root `[n, 6, 6]` of its precision matrix. In training it also draws
+    the artifact, which gives its features a target at every pixel; that drawing is never applied to an image.
     """
 
     def __init__(self, channels: Sequence[int], units: Sequence[int]) -> None:
@@ -114,13 +114,17 @@ class MotionNet(nn.Module):
             _convolution(fine, fine), nn.Conv2d(fine, 4 * len(ARTIFACT_SLICES), 3, padding=1), nn.PixelShuffle(2)
         )
 
-    def forward(self, slices: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        fine = self.stages[0](_channels_last(slices))
-        middle = self.stages[1](fine)
-        coarse = self.stages[2](middle)
+    def _read(self, coarse: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         raw = self.head(coarse)
         entries = raw[:, MOTION_TERMS:].view(-1, MOTION_TERMS, MOTION_TERMS)
         scales = entries.diagonal(dim1=1, dim2=2).clamp(-5, 4).exp()
         root = (entries.triu(1) + torch.eye(MOTION_TERMS, device=raw.device)) * scales[:, :, None]
-        artifact = self.artifact(fine + self.up_to_fine(middle + self.up_to_middle(coarse)))
-        return 2 * raw[:, :MOTION_TERMS].view(-1, 2, 3), root, 0.1 * artifact
+        return 2 * raw[:, :MOTION_TERMS].view(-1, 2, 3), root
+
+    def forward(self, slices: torch.Tensor, with_artifact: bool = False) -> tuple[torch.Tensor, ...]:
+        fine = self.stages[0](_channels_last(slices))
+        middle = self.stages[1](fine)
+        coarse = self.stages[2](middle)
+        if not with_artifact:
+            return self._read(coarse)
+        return *self._read(coarse), 0.1 * self.artifact(fine + self.up_to_fine(middle + self.up_to_middle(coarse)))

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from ..anatomy.sampling import axial_frames
 from ..core.volume import Volume, crop_around
@@ -17,8 +18,10 @@ from .upright import smooth_sampler
 
 TURNS_DEG = np.arange(8) * 22.5 + np.arange(8) % 2 * 180
 SHORTEST_SHOT_MM = 8.0
+SAME_PATCH_MM = np.array([10.0, 10.0, 1.2])
+CLEAR_LEVEL = 2.0
 BOUNDARY_COST = 14.0
-STEP_REWARD = 25.0
+STEP_REWARD = 40.0
 
 
 def slices_of(shot: Shot, volume: Volume) -> slice:
@@ -52,7 +55,8 @@ def _steps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     if len(steps) > 8:
         stride = max(round(1 / volume.spacing_mm[0]), 1)
         heart = ndimage.uniform_filter(in_plane.array, (1, 2 * stride, 2 * stride))[:, ::stride, ::stride]
-        abrupt = np.sqrt(np.square(np.diff(heart, 3, axis=0)).mean(axis=(1, 2)))
+        # A quartile, because a new shot changes the whole slice and anatomy only a part of it.
+        abrupt = np.percentile(np.abs(np.diff(heart, 3, axis=0)), 75, axis=(1, 2))
         ratio = abrupt / (ndimage.median_filter(abrupt, 15, mode="mirror") + 1)
         steps[2:-1] = np.where(ratio == ndimage.maximum_filter(ratio, 5), ratio, 1)
     return steps
@@ -61,7 +65,7 @@ def _steps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
 def _best_cuts(votes: np.ndarray, steps: np.ndarray, shortest: int) -> list[int]:
     """The division of slices that makes votes agree most within each part, by dynamic programming."""
     running = np.concatenate([[0], np.cumsum(votes)])
-    rewards = np.append(STEP_REWARD * np.maximum(steps - 1.25, 0) - BOUNDARY_COST, 0)
+    rewards = np.append(STEP_REWARD * np.maximum(steps - 1.15, 0) - BOUNDARY_COST, 0)
     best, previous = np.full(len(running), -np.inf), np.zeros(len(running), int)
     best[0] = 0
     for end in range(min(shortest, len(votes)), len(running)):
@@ -73,12 +77,25 @@ def _best_cuts(votes: np.ndarray, steps: np.ndarray, shortest: int) -> list[int]
     return cuts
 
 
+def _worth(points_mm: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """How much each point's vote counts. Without motion there is nothing to see, and points side by side in one
+    slice see the same patch."""
+    neighbours = KDTree(points_mm / SAME_PATCH_MM).query_ball_point(points_mm / SAME_PATCH_MM, 1, return_length=True)
+    return np.clip(levels / CLEAR_LEVEL, 0.05, 1) / np.maximum(neighbours / 3, 1)
+
+
 def find_shots(
-    volume: Volume, points_mm: np.ndarray, networks: MotionNetworks, boundaries_mm: Sequence[float] | None
+    volume: Volume,
+    points_mm: np.ndarray,
+    levels: np.ndarray,
+    networks: MotionNetworks,
+    boundaries_mm: Sequence[float] | None,
 ) -> list[Shot]:
-    """The shots of an upright volume from bottom to top, given centerline points about 1 mm apart."""
+    """The shots of an upright volume from bottom to top, given centerline points about 1 mm apart and their levels."""
     count, slice_mm, bottom_mm = len(volume.array), float(volume.spacing_mm[2]), float(volume.origin_mm[2])
     votes, sizes, overscans_deg, precisions = _point_evidence(volume, points_mm, networks)
+    worth = _worth(points_mm, levels)
+    votes, sizes = votes * worth, sizes * worth
     slices = np.clip(np.rint(volume.to_index(points_mm)[:, 2]).astype(int), 0, count - 1)
     if boundaries_mm is None:
         per_slice = np.zeros(count, complex)

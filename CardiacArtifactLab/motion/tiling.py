@@ -19,12 +19,12 @@ CONTEXT_MM = np.array([24.0, 24.0, 3.0])
 class Tiling:
     """Nodes on a lattice near some points. Each node's filter fades linearly into its neighbours'."""
 
-    def __init__(self, volume: Volume, points_mm: np.ndarray, step_mm: float) -> None:
+    def __init__(self, volume: Volume, points_mm: np.ndarray, step_mm: float, reach_mm: float = REACH_MM) -> None:
         self._volume = volume
         self._step = np.maximum(np.rint(step_mm / volume.spacing_mm), 1).astype(int)
         axes = [np.arange(0, count + step - 1, step) for count, step in zip(volume.size, self._step, strict=True)]
         nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-        self._nodes = nodes[KDTree(points_mm).query(volume.to_mm(nodes))[0] < REACH_MM]
+        self._nodes = nodes[KDTree(points_mm).query(volume.to_mm(nodes))[0] < reach_mm]
         self.nodes_mm = volume.to_mm(self._nodes)
         wanted = np.ceil(2 * (self._step + CONTEXT_MM / volume.spacing_mm)).astype(int)
         self._size = np.array([fft.next_fast_len(count, real=True) for count in wanted])

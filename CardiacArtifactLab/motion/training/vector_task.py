@@ -10,7 +10,7 @@ from torch import nn
 from ...learning.task import Case, Preset, Sample, Samples
 from ..blocks import SPECTRUM, Block
 from ..ensembles import VECTOR_TASK, MotionNetworks
-from ..estimation import PRIOR_MM, look_within, refine
+from ..estimation import PRIOR_MM, measure_motion
 from ..models import MM_PER_HALF_TURN_PER_STRENGTH, AxialMotion, ScanTiming
 from ..networks import MOTION_TERMS, MotionNet
 from ..patches import (
@@ -25,23 +25,10 @@ from ..patches import (
     mirrored,
 )
 from ..spectrum import polynomial_path
+from ..visibility import BLUR_FORM, SHIFT
 from .base import SceneTask
 from .scanner import StillScan, distant_streaks, fan_beam_path, random_motion, still_scans, uneven_blend
 
-
-def _visibility() -> tuple[np.ndarray, np.ndarray]:
-    """For path coefficients of t, t² and t³: the plain shift that they resemble most, `[3, 9]`, and the quadratic
-    form `[9, 9]` of the blur that is left. A shift cannot be seen in one image, so it is not held against a network."""
-    times = np.linspace(-0.5, 0.5, 101)
-    measured = np.zeros((2, len(times), 3))
-    measured[0, :, 0], measured[0, :, 1], measured[1, :, 2] = np.cos(np.pi * times), np.sin(np.pi * times), 0.5
-    terms = np.concatenate([measured * times[:, None] ** power for power in (1, 2, 3)], axis=2).reshape(-1, 9)
-    shift = np.linalg.lstsq(measured.reshape(-1, 3), terms, rcond=None)[0]
-    blur = terms - measured.reshape(-1, 3) @ shift
-    return shift, blur.T @ blur / len(times)
-
-
-SHIFT, BLUR_FORM = _visibility()
 _TERM_FORM = BLUR_FORM[:MOTION_TERMS, :MOTION_TERMS]
 _RIDGE = 1e-3 * np.eye(MOTION_TERMS)
 CUBIC_AS_TERMS = np.linalg.solve(_TERM_FORM + _RIDGE, BLUR_FORM[:MOTION_TERMS, MOTION_TERMS:])
@@ -115,7 +102,7 @@ class VectorTask(SceneTask):
         return batch
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
-        motion, root, artifact = network(batch["slices"])
+        motion, root, artifact = network(batch["slices"], with_artifact=True)
         error = (motion - batch["motion"]).flatten(1)
         form = torch.tensor(_TERM_FORM + _RIDGE, dtype=torch.float32, device=error.device)
         blur_mm = (((error @ form) * error).sum(dim=1) + 1e-4).sqrt()
@@ -143,13 +130,11 @@ class VectorTask(SceneTask):
             truth.append(model.strength * np.exp(1j * np.radians(model.angle_deg)))
         figures = {}
         for prefix, prior_mm in (("", PRIOR_MM * [1, 1, 0, 0, 0, 0]), ("free_", PRIOR_MM)):
-            found = []
-            for start in range(0, count, 100):
-                chunk = blocks[start : start + 100]
-                far_apart_mm = np.arange(len(chunk))[:, None] * [1000.0, 0, 0]
-                *_, (field, _, _) = islice(refine(look_within(chunk), far_apart_mm, networks, prior_mm, 1.0), 5)
-                found.append(field.at(far_apart_mm)[:, 0] @ [1, 1j, 0] / MM_PER_HALF_TURN_PER_STRENGTH)
-            estimate = np.concatenate(found)
+            motion_mm, prior = np.zeros((count, 6)), np.diag(1 / (prior_mm**2 + 1e-9))
+            for iteration in range(4):
+                left_mm, precision = measure_motion(blocks, motion_mm, networks, autofocus=iteration > 0)
+                motion_mm = np.linalg.solve(precision + prior, precision @ (motion_mm + left_mm)[..., None])[..., 0]
+            estimate = (motion_mm[:, 0] + 1j * motion_mm[:, 1]) / MM_PER_HALF_TURN_PER_STRENGTH
             figures[f"{prefix}direction_error_deg"] = np.abs(np.angle(estimate / truth, deg=True)).mean()
             figures[f"{prefix}magnitude_error_mm"] = np.abs(np.abs(estimate) - np.abs(truth)).mean()
         return figures

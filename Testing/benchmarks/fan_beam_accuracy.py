@@ -28,7 +28,7 @@ for seed in (201, 202, 203):
         lost = [narrowing(values) for values in diameters]
         healthy = np.convolve(lost[0] > STENOSIS / 2, np.ones(21), "same") == 0
         print(
-            f"  {line.name}, truth / before / after: diameter {[round(float(d[there].min()), 2) for d in diameters]} mm,",
+            f"  {line.name}, truth, before, after: {[round(float(d[there].min()), 2) for d in diameters]} mm,",
             f"lost there {[round(float(x[there].max()), 2) for x in lost]},",
             f"lost at most elsewhere {[round(float(x[healthy].max()), 2) for x in lost]}",
             flush=True,

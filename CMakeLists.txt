@@ -71,6 +71,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/ct/redundancy.py
     CardiacArtifactLab/ct/sart.py
     CardiacArtifactLab/ct/scanners.py
+    CardiacArtifactLab/ct/simulation.py
     CardiacArtifactLab/demo.py
     CardiacArtifactLab/io/__init__.py
     CardiacArtifactLab/io/centerlines.py

@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "core.centerline": ["Centerline"],
-    "core.ecg": ["Ecg"],
+    "core.ecg": ["Ecg", "synthetic_ecg"],
     "core.geometry": ["Detector", "Geometry"],
     "core.scan": ["Scan"],
     "core.errors": ["Cancelled", "InputError", "InputWarning"],
@@ -18,7 +18,10 @@ _EXPORTS = {
     "io.centerlines": ["read_centerlines", "write_centerlines"],
     "io.scans": ["read_scan", "write_scan"],
     "io.volumes": ["read_phases", "read_volume", "write_volume"],
-    "ct.reconstruction": ["reconstruct"],
+    "ct.motion": ["Motion"],
+    "ct.reconstruction": ["partial_angle_images", "reconstruct"],
+    "ct.scanners": ["BRILLIANCE_ICT", "HALCYON", "Scanner"],
+    "ct.simulation": ["simulate_scan"],
     "anatomy.phantom": ["Phantom", "make_phantom"],
     "anatomy.tracing": ["trace_centerline"],
     "motion.correction": ["correct_motion"],

@@ -35,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
         try:
             cardiaclab(arguments, prog_name="cardiaclab")
+        except MemoryError:
+            click.echo("Error: The computer ran out of memory. Crop the volume, or use larger voxels.", err=True)
+            sys.exit(2)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2)

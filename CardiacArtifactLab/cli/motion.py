@@ -10,7 +10,7 @@ import CardiacArtifactLab as cal
 from ..core.progress import portion
 from . import options
 from .printing import print_table
-from .raw import RawOptions, phase_option, raw_options
+from .raw import RawOptions, phase_option, phases_option, raw_options
 
 
 @click.command()
@@ -18,7 +18,7 @@ from .raw import RawOptions, phase_option, raw_options
 @options.centerlines
 @click.option("--out", type=options.PATH, required=True, help="A CSV file with a row for every millimetre.")
 @raw_options
-@click.option("--phase", "percents", type=float, multiple=True, metavar="PERCENT", help="Raw scans: repeatable.")
+@phases_option
 @options.series
 @options.report
 @options.device

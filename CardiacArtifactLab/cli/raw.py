@@ -50,6 +50,14 @@ def raw_options(command: Callable[..., None]) -> Callable[..., None]:
 phase_option = click.option(
     "--phase", "phase_percent", type=float, metavar="PERCENT", help="Raw scans: gate at this phase."
 )
+phases_option = click.option(
+    "--phase",
+    "percents",
+    type=float,
+    multiple=True,
+    metavar="PERCENT",
+    help="Raw scans: gate at this phase; repeatable.",
+)
 
 
 @click.command()
@@ -57,7 +65,7 @@ phase_option = click.option(
 @options.volume_out
 @raw_options
 @click.option("--method", default="auto", show_default=True, help="auto, fdk, awr, awcr or sart-tv.")
-@phase_option
+@phases_option
 @click.option("--size", type=int, nargs=3, metavar="NX NY NZ", help="Default: all that the scan covers.")
 @click.option("--spacing", type=float, nargs=3, metavar="SX SY SZ", help="In mm.")
 @click.option("--centre", "centre_mm", type=float, nargs=3, metavar="X Y Z", help="In LPS mm.")
@@ -65,11 +73,20 @@ phase_option = click.option(
 @click.option("--iterations", type=int, default=6, show_default=True, help="Passes of sart-tv.")
 @options.device
 @options.quiet
-def reconstruct(source: Path, out: Path, raw: RawOptions, quiet: bool, **settings: Any) -> None:
-    """Reconstruct a volume from a scan file, RTK projections or a DICOM-CT-PD folder."""
-    options.check_outputs([source, *raw.files], [out])
-    with options.progress_bar(quiet) as progress:
-        volume = cal.reconstruct(raw.read(source), **settings, progress=progress)
-    cal.write_volume(volume, out)
-    if not quiet:
-        click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")
+def reconstruct(
+    source: Path, out: Path, raw: RawOptions, percents: tuple[float, ...], quiet: bool, **settings: Any
+) -> None:
+    """Reconstruct a volume from a scan file, RTK projections or a DICOM-CT-PD folder.
+
+    With several phases, each file's name starts with its phase.
+    """
+    outputs = {p: out.with_name(f"{p:g}-{out.name}") if len(percents) > 1 else out for p in percents or [None]}
+    options.check_outputs([source, *raw.files], outputs.values())
+    scan, volumes = raw.read(source), {}
+    for percent, path in outputs.items():
+        with options.progress_bar(quiet) as progress:
+            volumes[path] = cal.reconstruct(scan, phase_percent=percent, **settings, progress=progress)
+    for path, volume in volumes.items():
+        cal.write_volume(volume, path)
+        if not quiet:
+            click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {path}.")

@@ -58,17 +58,17 @@ def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Cente
     if not centerlines:
         raise InputError("There are no centerlines. Give at least one curve or point on a coronary artery.")
     points = np.concatenate([line.points_mm for line in centerlines])
-    inside = volume.contains(points)
-    outside = f"{(~inside).sum()} of {len(points)} centerline points lie outside the volume"
-    if inside.mean() < 0.9 <= volume.contains(points * RAS_TO_LPS).mean():
-        raise InputError(f"{outside}, but they fit with x and y negated. They are probably RAS: convert them to LPS.")
+    inside = volume.is_measured(points)
+    outside = f"{(~inside).sum()} of {len(points)} centerline points lie outside the volume or its field of view"
+    if inside.mean() < 0.9 <= volume.is_measured(points * RAS_TO_LPS).mean():
+        raise InputError(f"{outside}, but fit with x and y negated. They are probably RAS: convert them to LPS.")
     if inside.mean() < 0.25:
         raise InputError(f"{outside}. Check that they were drawn on this scan and are in LPS millimetres.")
     if not inside.all():
         warn(f"{outside} and are left out.")
     kept: dict[str, Centerline] = {}
     for line in centerlines:
-        for run in runs_of(volume.contains(line.points_mm)):
+        for run in runs_of(volume.is_measured(line.points_mm)):
             name, copy = line.name, 1
             while name in kept:
                 copy += 1

@@ -47,6 +47,8 @@ class Geometry:
             if values.shape not in (shape, shape[1:]) or not np.isfinite(values).all():
                 raise InputError(f"The geometry has {views} views, but its {name} does not fit them or is not finite.")
             object.__setattr__(self, name, np.broadcast_to(values, shape).copy())
+        if views and np.ptp(self.angles_deg) <= 360 and (np.abs(np.diff(self.angles_deg)) > 300).any():
+            object.__setattr__(self, "angles_deg", np.unwrap(self.angles_deg, period=360))
         pixels = self.detector
         if not (views and 0 < self.source_distance_mm <= self.detector_distance_mm):
             raise InputError("The geometry needs views, and a detector beyond the axis. Check its distances.")

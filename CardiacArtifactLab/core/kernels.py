@@ -6,9 +6,9 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any], parallel: bool = False) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile at the first call, and keep the result on disk where a folder can be written."""
-    options: dict[str, Any] = {"fastmath": True, "nogil": True, "error_model": "numpy", "parallel": parallel}
+    options: dict[str, Any] = {"fastmath": True, "nogil": True, "error_model": "numpy"}
     compiled: Callable[..., Any]
     try:
         compiled = numba.njit(cache=True, **options)(function)

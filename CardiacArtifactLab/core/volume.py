@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 
 AIR_HU = -1024.0
-"""Values below this are padding outside the field of view."""
+"""Values from this down are padding outside the field of view."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,11 @@ class Volume:
     def contains(self, points_mm: ArrayLike) -> np.ndarray:
         indices = self.to_index(points_mm)
         return np.asarray(((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1))
+
+    def is_measured(self, points_mm: np.ndarray) -> np.ndarray:
+        """Which points are inside, and not on padding."""
+        i, j, k = np.clip(np.rint(self.to_index(points_mm)), 0, self.size - 1).astype(int).T
+        return self.contains(points_mm) & (self.array[k, j, i] > AIR_HU)
 
     def with_array(self, array: np.ndarray) -> "Volume":
         """Other voxels on the same grid."""

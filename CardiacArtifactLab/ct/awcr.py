@@ -1,7 +1,5 @@
 """Aperture-weighted reconstruction of any path (AWR), gated (AWCR), and with motion compensation (MC-FBP)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..core.progress import Progress, silent
@@ -12,10 +10,8 @@ from .cpu.backend import CpuBackend
 from .cpu.wedges import UNSEEN
 from .filters import ramp_filter
 from .gating import Wedges, all_wedges, gate
+from .motion import Motion
 from .rebinning import find_sweeps, rebin
-
-if TYPE_CHECKING:
-    from .motion import Motion
 
 CHUNK_VALUES = 60_000_000
 """The filtered values held at once."""
@@ -100,7 +96,7 @@ class Awcr:
     def reconstruct(
         self,
         grid: Volume,
-        motion: "Motion | None" = None,
+        motion: Motion | None = None,
         directions: range | None = None,
         preferred: np.ndarray | None = None,
         progress: Progress = silent,

@@ -1,7 +1,6 @@
 """Feldkamp, Davis and Kress's reconstruction of a circular scan, also with motion compensation."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from ..core.volume import Volume
 from .backends import columns_of, grid_vector, packed, pixel_vector, with_border
 from .cpu.backend import CpuBackend
 from .filters import ramp_filter
+from .motion import Motion
 from .operators import BackProjector
 from .redundancy import angle_steps, is_half_fan, redundancy_weights
-
-if TYPE_CHECKING:
-    from .motion import Motion
 
 VIEWS_PER_CHUNK = 120
 
@@ -61,7 +58,7 @@ class Fdk:
         rows = self._ramp(BackProjector(self._wide, self._grid, self._backend, True).T(array))
         return rows[..., self._padding[0] :][..., : self._geometry.detector.columns] * self._weights(slice(None))
 
-    def reconstruct(self, scan: Scan, motion: "Motion | None", progress: Progress) -> np.ndarray:
+    def reconstruct(self, scan: Scan, motion: Motion | None, progress: Progress) -> np.ndarray:
         """As calling it, a chunk of views at a time, and following the tissue if there is `motion`."""
         volume, grid, pixels = columns_of(self._grid), grid_vector(self._grid), pixel_vector(self._wide)
         vectors = packed(self._wide.vectors())
@@ -69,7 +66,7 @@ class Fdk:
         for start in range(0, len(vectors), VIEWS_PER_CHUNK):
             progress(start / len(vectors), "Reconstructing")
             views = slice(start, start + VIEWS_PER_CHUNK)
-            image = with_border(self._filtered(scan.read(views), views))
+            image = with_border(self._filtered(scan.read(views), views), extend_rows=True)
             if motion is None or fields is None:
                 self._backend.back_project(volume, grid, vectors[views], pixels, image, 2, False)
             else:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.scan import Scan
 from .rebinning import Sweep
 from .redundancy import smooth_step
@@ -77,6 +77,8 @@ def gate(scan: Scan, sweeps: list[Sweep], wedges: Wedges, phase: float) -> Wedge
             f"The scan has too short an arc of views around {100 * phase:g} % of the heartbeat. Choose a phase that "
             "was scanned, and check that the R peaks are on the scan's clock."
         )
+    if not scan.ecg.r_peaks_s[0] <= geometry.times_s.min() <= geometry.times_s.max() <= scan.ecg.r_peaks_s[-1]:
+        warn("The R peaks do not span the whole scan, so slices from beyond them may be missing.")
     # The ends of a helix are seen in too few beats to decide the window for all of it.
     inner = possible & (np.abs(heights_mm - heights_mm[possible].mean()) <= np.ptp(heights_mm[possible]) / 2 - reach_mm)
     wanted = (

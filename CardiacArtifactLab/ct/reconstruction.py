@@ -13,6 +13,7 @@ from ..core.volume import AIR_HU, Volume
 from .awcr import Awcr
 from .backends import choose_backend
 from .fdk import Fdk
+from .motion import Motion
 from .sart import sart_tv
 
 METHODS = ("auto", "fdk", "awr", "awcr", "sart-tv")
@@ -59,6 +60,7 @@ def reconstruct(
     size: Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
     centre_mm: Sequence[float] | None = None,
+    motion: Motion | None = None,
     window: str = "ram-lak",
     iterations: int = 6,
     smoothing_hu: float = 4.0,
@@ -68,7 +70,8 @@ def reconstruct(
     """Reconstruct a volume of `size` voxels and `spacing` mm (x, y, z), centred on the scan or on `centre_mm`.
 
     `auto` is `awcr` when a cardiac phase is given, `fdk` for one circle, and `awr` otherwise. `window` shapes their
-    ramp filter. `iterations` and `smoothing_hu` belong to `sart-tv`.
+    ramp filter, and `motion`, on the output grid, makes them follow the tissue (MC-FBP).
+    `iterations` and `smoothing_hu` belong to `sart-tv`.
     """
     if method not in METHODS:
         raise InputError(f"Unknown method '{method}'. Use one of {', '.join(METHODS)}.")
@@ -76,15 +79,28 @@ def reconstruct(
         method = "awcr" if phase_percent is not None else "awr" if np.ptp(scan.geometry.table_mm) > 0.5 else "fdk"
     if (method == "awcr") != (phase_percent is not None):
         raise InputError("A cardiac phase goes with the method awcr, and only with it. Give both or neither.")
+    if motion and method == "sart-tv":
+        raise InputError("sart-tv does not compensate motion. Use fdk, awr or awcr.")
     require_range("The cardiac phase in percent", phase_percent or 0, 0, 100)
     require_range("The number of iterations", iterations, 1, 1000)
     require_range("The smoothing in HU", smoothing_hu, 0, 1000)
     grid, backend = make_grid(scan.geometry, size, spacing, centre_mm), choose_backend(device)
     if method == "fdk":
-        attenuation = Fdk(scan.geometry, grid, backend, window).reconstruct(scan, None, progress)
+        attenuation = Fdk(scan.geometry, grid, backend, window).reconstruct(scan, motion, progress)
     elif method == "sart-tv":
         attenuation = sart_tv(scan, grid, backend, iterations, smoothing_hu, progress)
     else:
         phase = None if phase_percent is None else phase_percent / 100
-        attenuation = Awcr(scan, backend, phase, window).reconstruct(grid, progress=progress)
+        attenuation = Awcr(scan, backend, phase, window).reconstruct(grid, motion, progress=progress)
+    if np.isnan(attenuation).all():
+        raise InputError("The scan does not cover the requested volume. Check its centre and the cardiac phase.")
     return to_hounsfield(attenuation, grid, scan)
+
+
+def partial_angle_images(
+    scan: Scan, like: Volume, count: int, *, phase_percent: float | None = None, device: str = "auto"
+) -> np.ndarray:
+    """`[count, z, y, x]` on the grid of `like`, each from an equal range of directions. They add up to HU + 1000."""
+    require_range("The number of partial angles", count, 1, 90)
+    engine = Awcr(scan, choose_backend(device), None if phase_percent is None else phase_percent / 100)
+    return np.nan_to_num(np.stack(engine.partial_angles(like, count))) * (1000 / scan.water_per_mm)

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from ..core.errors import InputError
 from ..core.geometry import Geometry
+from ..core.limits import require_voxel_count
 from ..core.progress import Progress
 from ..core.scan import Scan
 from ..core.volume import Volume
@@ -48,9 +50,19 @@ def smooth_total_variation(image: np.ndarray, strength: float) -> np.ndarray:
 
 
 def sart_tv(
-    scan: Scan, grid: Volume, backend: CpuBackend, passes: int, smoothing_hu: float, progress: Progress
+    scan: Scan, wanted: Volume, backend: CpuBackend, passes: int, smoothing_hu: float, progress: Progress
 ) -> np.ndarray:
-    """Attenuation per mm. The grid must hold all that the rays cross, or its rim takes up the rest."""
+    """Attenuation per mm. It solves for all that the rays cross, which a smaller grid would otherwise absorb."""
+    scanned = scan.geometry
+    if (arc_deg := np.ptp(scanned.angles_deg) * (1 + 1 / len(scanned.angles_deg))) < 179:
+        raise InputError(f"The scan covers an arc of {arc_deg:.0f}°, too short: it needs 180°. Give all its views.")
+    radius_mm, ends_mm = scanned.field_radius_mm, wanted.to_mm(np.outer([0, 1], wanted.size - 1))
+    rise_mm = radius_mm * scanned.detector.rows * scanned.detector.row_mm / 2 / scanned.detector_distance_mm
+    lacking_mm = [[*(ends_mm[0, :2] + radius_mm), rise_mm], [*(radius_mm - ends_mm[1, :2]), rise_mm]]
+    before, after = np.maximum(np.ceil(lacking_mm / wanted.spacing_mm), 0).astype(int)
+    size = before + wanted.size + after
+    require_voxel_count("At this spacing, the field of view", size.tolist())
+    grid = Volume(np.broadcast_to(np.float32(0), size[::-1]), wanted.spacing_mm, wanted.to_mm(-before))
     count = min(SUBSETS, scan.geometry.shape[0])
     subsets = []
     # Golden-ratio order keeps successive subsets far apart.
@@ -81,4 +93,6 @@ def sart_tv(
         if smoothing_hu:
             smoothed = smooth_total_variation(image, smoothing_hu / 1000 * scan.water_per_mm)
             ahead, image = ahead + smoothed - image, smoothed
-    return image
+    return image[
+        tuple(slice(first, first + count) for first, count in zip(before[::-1], wanted.array.shape, strict=True))
+    ]

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
-from ..core.volume import Volume
+from ..core.volume import AIR_HU, Volume
 from .dicom_series import DAMAGE, Frame, damaged
 
 
@@ -47,6 +47,11 @@ def _hounsfield(frames: list[Frame]) -> np.ndarray:
 def _even_step_mm(frames: list[Frame]) -> float:
     heights_mm = np.array([frame.height_mm for frame in frames])
     steps_mm = np.diff(heights_mm)
+    if steps_mm.min() < 1e-3:
+        raise InputError(
+            f"In {frames[0].label}, several slices share a position and no tag tells them apart. "
+            "Export each phase or acquisition to its own folder."
+        )
     usual_mm = float(np.median(steps_mm))
     worst = int(np.abs(steps_mm - usual_mm).argmax())
     # Some scanners round positions to 0.1 mm.
@@ -68,7 +73,9 @@ def read_series(frames: list[Frame]) -> Volume:
         tilt_deg = np.degrees(np.arctan2(np.linalg.norm(drift_mm[-1]), step_mm * (len(frames) - 1)))
         warn(f"The gantry was tilted by {tilt_deg:.1f}°. The slices were resampled to a rectangular grid.")
         for plane, shift in zip(array, drift_mm / first.pixel_mm, strict=True):
-            plane[:] = np.rint(ndimage.shift(plane, shift[::-1], order=1, cval=float(plane.min())))
+            padding_hu = float(plane.min())
+            outside = ndimage.shift((plane < AIR_HU).astype(np.float32), shift[::-1], order=1, cval=1) > 0.01
+            plane[:] = np.where(outside, padding_hu, np.rint(ndimage.shift(plane, shift[::-1], order=1)))
     if np.abs(array).max() < 2**15 and all(np.array_equal(plane, np.rint(plane)) for plane in array):
         array = array.astype(np.int16)
     direction = np.stack([*first.axes, np.cross(*first.axes)], axis=1)

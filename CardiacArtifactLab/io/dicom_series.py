@@ -13,8 +13,9 @@ import numpy as np
 import pydicom
 from pydicom.errors import BytesLengthException, InvalidDicomError
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 
+PREAMBLE_BYTES = 132
 DAMAGE = (InvalidDicomError, BytesLengthException, OSError, EOFError, ValueError, TypeError, struct.error)
 
 
@@ -117,7 +118,7 @@ def _repeats(frames: list[Frame]) -> bool:
 
 
 def _separate(frames: list[Frame]) -> list[list[Frame]]:
-    """Split frames whose positions repeat into acquisitions, never interleaving them."""
+    """Split frames whose positions repeat into acquisitions, if a tag tells them apart."""
     if not _repeats(frames):
         return [frames]
     for field in range(len(frames[0].acquisition)):
@@ -126,10 +127,7 @@ def _separate(frames: list[Frame]) -> list[list[Frame]]:
             groups[frame.acquisition[field]].append(frame)
         if all(len(group) > 2 and not _repeats(group) for group in groups.values()):
             return list(groups.values())
-    raise InputError(
-        f"In {frames[0].label}, several slices share a position and no tag tells them apart. "
-        "Export each phase or acquisition to its own folder."
-    )
+    return [frames]
 
 
 def find_series(folder: Path) -> list[list[Frame]]:
@@ -138,6 +136,13 @@ def find_series(folder: Path) -> list[list[Frame]]:
     for path in sorted(file for file in folder.rglob("*") if file.is_file()) if folder.is_dir() else [folder]:
         try:
             header = read_header(path)
+            if (
+                header is None
+                and path.stat().st_size < PREAMBLE_BYTES
+                and path.suffix.lower() in ("", ".dcm", ".ima")
+                and not path.name.startswith(".")
+            ):
+                warn(f"{path} is empty or too short for DICOM. If it was a slice, the volume is incomplete.")
             if header is None or "LOCALIZER" in header.get("ImageType", ""):
                 continue
             modalities.add(str(header.get("Modality", "")))
@@ -151,6 +156,8 @@ def find_series(folder: Path) -> list[list[Frame]]:
         except DAMAGE as error:
             raise damaged(path) from error
     ordered = [sorted(frames, key=lambda frame: (frame.instance, frame.number)) for frames in stacks.values()]
+    # Bolus tracking repeats one slice, and is no volume.
+    ordered = [frames for frames in ordered if len({round(frame.height_mm, 2) for frame in frames}) > 2]
     series = [sorted(part, key=lambda frame: frame.height_mm) for frames in ordered for part in _separate(frames)]
     series = [frames for frames in series if len(frames) > 2]
     if not series:

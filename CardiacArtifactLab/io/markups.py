@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..core.centerline import RAS_TO_LPS, Centerline
 from ..core.errors import InputError
@@ -15,7 +16,17 @@ SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
     "markups-schema-v1.0.3.json#"
 )
+SPARSE_MM = 5.0
 TO_LPS = {"LPS": np.ones(3), "RAS": RAS_TO_LPS}
+
+
+def _rounded(line: Centerline) -> Centerline:
+    """Slicer draws a spline through the control points. Where they are far apart, chords would cut the bends."""
+    distances_mm = line.distances_mm
+    steps_mm = np.diff(distances_mm)
+    if len(steps_mm) < 2 or steps_mm.min() < 1e-3 or not SPARSE_MM < steps_mm.max() < 100:
+        return line
+    return Centerline(line.name, CubicSpline(distances_mm, line.points_mm, bc_type="natural")(line.stations_mm(1.0)))
 
 
 def read_markups(path: Path) -> list[Centerline]:
@@ -35,7 +46,7 @@ def read_markups(path: Path) -> list[Centerline]:
                     Centerline(str(p.get("label") or name), at) for p, at in zip(placed, points_mm, strict=True)
                 ]
             else:
-                centerlines.append(Centerline(name, points_mm))
+                centerlines.append(_rounded(Centerline(name, points_mm)))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not a valid markups file ({error}). Save it again from Slicer.") from error
     return centerlines

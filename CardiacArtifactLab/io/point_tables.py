@@ -1,6 +1,7 @@
 """Centerlines from CSV or plain text, and from Slicer's older `.fcsv` markups."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -42,6 +43,7 @@ def _read_named_columns(path: Path, names: list[str], axes: str, rows: list[Row]
     columns = [names.index(axis) for axis in axes]
     vessel_column = next((names.index(name) for name in VESSEL_COLUMNS if name in names), None)
     vessels: dict[str, list[list[float]]] = {}
+    spellings: dict[str, str] = {}
     for row in rows:
         line, cells = row
         if _is_comment(row) or list(map(_heading, cells)) == names:
@@ -49,6 +51,7 @@ def _read_named_columns(path: Path, names: list[str], axes: str, rows: list[Row]
         if any(cells[len(names) :]):
             raise InputError(f"{path}, line {line} has more cells than the header. With commas, use decimal points.")
         name = "" if vessel_column is None else "".join(cells[vessel_column : vessel_column + 1])
+        name = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
         vessels.setdefault(name or next(reversed(vessels), path.stem), []).append(_point(path, row, columns))
     if not vessels:
         raise _no_points(path)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.ecg import Ecg
 from ..core.errors import InputError
-from .text_tables import Row, parse_number, read_text, split_rows
+from .text_tables import Row, parse_number, read_text, split_at_each_delimiter
 
 TIME_HEADING = re.compile(r"time|peak|^t(\W|_|$)|^m?s$|seconds", re.IGNORECASE)
 MILLISECONDS = re.compile(r"(?<![a-z])ms(?![a-z])|millis", re.IGNORECASE)
@@ -16,7 +16,7 @@ MILLISECONDS = re.compile(r"(?<![a-z])ms(?![a-z])|millis", re.IGNORECASE)
 def read_r_peaks(path: Path) -> Ecg:
     """One column of seconds, or several columns of which one is headed time or peak. A heading may say ms."""
     text = read_text(path)
-    rows = max((split_rows(text, count) for count in (1, 2)), key=_score)
+    rows = max(split_at_each_delimiter(text), key=_score)
     rows = [row for row in rows if not row[1][0].startswith("#")]
     first = next((n for n, (_, cells) in enumerate(rows) if any(parse_number(c) is not None for c in cells)), None)
     if first is None:
@@ -30,14 +30,17 @@ def read_r_peaks(path: Path) -> Ecg:
         if (time := parse_number(cell := "".join(cells[column : column + 1]))) is None:
             raise InputError(f"{path}, line {line}: '{cell}' is not a time. Give one R peak a row, in seconds.")
         times.append(time)
+    if times in (list(range(len(times))), list(range(1, len(times) + 1))) and column not in named:
+        raise InputError(f"{path} seems to count beats, not time them. If these are seconds, head them 'time_s'.")
     heading = headings[column] if len(rows[first][1]) > 1 else " ".join(headings)
     return Ecg(np.array(times) / (1000 if MILLISECONDS.search(heading) else 1))
 
 
-def _score(rows: list[Row]) -> tuple[bool, int]:
-    """Prefers a split whose rows match a heading row; so "0,8" under one heading is a decimal comma."""
-    widths = [len(cells) for _, cells in rows]
+def _score(rows: list[Row]) -> tuple[int, bool, int]:
+    """Prefers a split with numbers, whose rows match a heading row; so "0,8" under one heading is a decimal comma."""
     numeric = [any(parse_number(cell) is not None for cell in cells) for _, cells in rows]
-    first = numeric.index(True) if any(numeric) else 0
+    if not any(numeric):
+        return 0, False, 0
+    widths, first = [len(cells) for _, cells in rows], numeric.index(True)
     headed = first > 0 and widths[first - 1] == widths[first]
-    return headed, widths[first] if headed else -max(widths[first:], default=0)
+    return sum(numeric), headed, widths[first] if headed else -max(widths[first:])

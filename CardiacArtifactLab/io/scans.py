@@ -42,6 +42,8 @@ def read_scan(
         raise InputError(f"{path} is not a raw scan by itself. For RTK projections, add their file with --geometry.")
     if rotation_time_s is not None:
         require_range("The rotation time in seconds", rotation_time_s, 0.1, 1000)
+        if scan.geometry.times_s is not None or np.abs(np.diff(scan.geometry.table_mm)).max(initial=0) > 5:
+            raise InputError("A rotation time only fits one unbroken rotation that has no view times. Leave it out.")
         turns = np.abs(scan.geometry.angles_deg - scan.geometry.angles_deg[0]) / 360
         scan = replace(scan, geometry=replace(scan.geometry, times_s=turns * rotation_time_s))
     if r_peaks is not None:

@@ -54,16 +54,18 @@ def _split(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def split_rows(text: str, numbers_per_row: int) -> list[Row]:
-    """The non-empty rows, split at the delimiter that yields the most rows with enough numbers.
+def split_at_each_delimiter(text: str) -> list[list[Row]]:
+    """The non-empty rows, once for each delimiter. The comma comes last, because it also splits decimal commas."""
+    return [_split(text.rstrip("\x1a"), delimiter) for delimiter in "\t;| ,"]
 
-    The comma is tried last, because it also splits decimal commas.
-    """
+
+def split_rows(text: str, numbers_per_row: int) -> list[Row]:
+    """The split that yields the most rows with enough numbers."""
 
     def usable(rows: list[Row]) -> int:
         return sum(sum(parse_number(cell) is not None for cell in cells) >= numbers_per_row for _, cells in rows)
 
-    return max((_split(text.rstrip("\x1a"), delimiter) for delimiter in "\t;| ,"), key=usable)
+    return max(split_at_each_delimiter(text), key=usable)
 
 
 def _cell(value: object) -> object:

@@ -6,7 +6,7 @@ from ..core.errors import InputError
 from ..core.files import FilePath
 from ..core.volume import Volume
 from .dicom import read_series
-from .dicom_series import find_series
+from .dicom_series import Frame, find_series
 from .itk_images import SUFFIXES, read_image, write_image
 
 
@@ -16,6 +16,11 @@ def _is_image_file(path: Path) -> bool:
     return path.is_file() and path.name.lower().endswith(SUFFIXES)
 
 
+def _choose(path: Path, found: list[list[Frame]]) -> InputError:
+    choices = "; ".join(f"{n}: {frames[0].label}, {len(frames)} slices" for n, frames in enumerate(found, 1))
+    return InputError(f"Choose one of the volumes in {path} with --series N (series=N in Python). {choices}.")
+
+
 def read_volume(path: FilePath, *, series: int | None = None) -> Volume:
     """Read NRRD, NIfTI, MetaImage or DICOM. `series` picks, from 1, among the volumes of a DICOM folder."""
     path = Path(path)
@@ -23,17 +28,24 @@ def read_volume(path: FilePath, *, series: int | None = None) -> Volume:
         return read_image(path)
     found = find_series(path)
     if (series is None and len(found) > 1) or not 1 <= (1 if series is None else series) <= len(found):
-        choices = "; ".join(f"{n}: {frames[0].label}, {len(frames)} slices" for n, frames in enumerate(found, 1))
-        raise InputError(f"Choose one of the volumes in {path} with --series N (series=N in Python). {choices}.")
+        raise _choose(path, found)
     return read_series(found[(series or 1) - 1])
 
 
 def read_phases(path: FilePath) -> dict[str, Volume]:
-    """Every volume at a path, by name: the cardiac phases of a DICOM folder, or the one volume of a file."""
+    """The volumes at a path, by name. In a DICOM folder, the cardiac phases are the series that share a grid."""
     path = Path(path)
     if _is_image_file(path):
         return {path.name: read_image(path)}
-    return {f"{n}: {frames[0].label}": read_series(frames) for n, frames in enumerate(find_series(path), 1)}
+    found = find_series(path)
+    by_grid: dict[tuple[float, ...], dict[str, list[Frame]]] = {}
+    for number, frames in enumerate(found, 1):
+        grid = (len(frames), *frames[0].pixel_mm.round(3), *frames[0].position_mm.round(1))
+        by_grid.setdefault(grid, {})[f"{number}: {frames[0].label}"] = frames
+    groups = [group for group in by_grid.values() if len(group) > 1 or len(found) == 1]
+    if len(groups) != 1:
+        raise _choose(path, found)
+    return {name: read_series(frames) for name, frames in groups[0].items()}
 
 
 def require_volume_name(path: FilePath) -> None:

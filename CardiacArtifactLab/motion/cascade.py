@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ..core.volume import Volume
 from .field import REACH_MM, lattice_mm, mask, upsample
+from .results import CORRECTED, NOT_BETTER
 from .scores import VesselScores
 
 STILL_LEVEL = 1.0
@@ -15,6 +16,7 @@ STILL_SPEED_MM = 0.5
 """Per half turn."""
 WORSE_BY_LEVEL = 0.3
 HANDOVER_MM = 8.0
+LUMEN_MM = 3.5
 LATTICE_MM = 2.0
 
 
@@ -32,13 +34,16 @@ def got_worse(before: Sequence[VesselScores], after: Sequence[VesselScores]) -> 
     return np.concatenate(list(rises)) > WORSE_BY_LEVEL
 
 
-def correction_weight(volume: Volume, corrected_mm: np.ndarray, kept_mm: np.ndarray) -> np.ndarray:
-    """Per voxel, how much of the correction to apply: the mask, fading out toward points that keep the input."""
+def correction_weight(volume: Volume, points_mm: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """Per voxel, how much of the correction to apply.
+
+    It is the mask, handing over smoothly to points that need none, and 0 on the lumen of those that got worse.
+    """
     strides = np.maximum(LATTICE_MM // volume.spacing_mm[::-1], 1).astype(int).tolist()
-    lattice = lattice_mm(volume, strides)
-    to_corrected_mm = np.minimum(KDTree(corrected_mm).query(lattice, distance_upper_bound=REACH_MM)[0], REACH_MM)
-    to_kept_mm = KDTree(kept_mm).query(lattice, distance_upper_bound=REACH_MM + HANDOVER_MM)[0]
-    weight = (mask(to_corrected_mm) * np.clip((to_kept_mm - to_corrected_mm) / HANDOVER_MM + 0.5, 0, 1)).astype(
-        np.float32
+    lattice, far_mm = lattice_mm(volume, strides), REACH_MM + HANDOVER_MM
+    to_corrected_mm, to_kept_mm, to_worse_mm = (
+        np.minimum(KDTree(points_mm[rows]).query(lattice, distance_upper_bound=far_mm)[0], far_mm)
+        for rows in (outcome == CORRECTED, outcome != CORRECTED, outcome == NOT_BETTER)
     )
-    return upsample(weight, volume.array.shape, strides)
+    weight = mask(to_corrected_mm) * np.clip((to_kept_mm - to_corrected_mm) / HANDOVER_MM + 0.5, 0, 1)
+    return upsample(weight * np.clip(to_worse_mm / LUMEN_MM - 1, 0, 1), volume.array.shape, strides)

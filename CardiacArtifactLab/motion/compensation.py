@@ -8,7 +8,7 @@ from ..core.progress import Progress
 from ..core.volume import Volume
 from .estimation import Recomputation
 from .field import REACH_MM, MotionField
-from .raw import RawScan
+from .raw import BOX_REACH_MM, RawScan
 from .results import Shot
 from .shots import part_of, slices_of
 from .spectrum import polynomial_path
@@ -56,7 +56,7 @@ class RawCompensation:
         return self.raw.half_turns(self.shot)[:, None] ** np.array([1, 2])
 
     def change(self, field: MotionField, points_mm: np.ndarray, progress: Progress) -> np.ndarray:
-        return self.raw.change(field.at, self._powers_of_time(), points_mm, [REACH_MM] * 3, progress)
+        return self.raw.change(field.at, self._powers_of_time(), points_mm, [REACH_MM + BOX_REACH_MM] * 3, progress)
 
     def recomputation(self, points_mm: np.ndarray) -> Recomputation:
         def slices_under(field: MotionField, progress: Progress) -> Volume:

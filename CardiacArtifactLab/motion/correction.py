@@ -25,7 +25,10 @@ from .upright import UprightScan
 LEAST_AGREEMENT = 0.55
 
 
-def _with_angles(shots: list[Shot], angles_deg: np.ndarray) -> list[Shot]:
+def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Sequence[float] | None) -> list[Shot]:
+    if boundaries_mm is not None and len(angles_deg) == len(boundaries_mm) + 1:
+        # Shots without centerline points are not listed.
+        angles_deg = angles_deg[np.searchsorted(sorted(boundaries_mm), [(s.start_mm + s.end_mm) / 2 for s in shots])]
     if len(angles_deg) not in (1, len(shots)):
         raise InputError(
             f"{len(angles_deg)} view angles were given, but the centerlines cross {len(shots)} shot(s). "
@@ -47,7 +50,7 @@ def _keep_what_helps(
     """The change to apply, and the scores that it gives. Points that got worse are marked in `outcome`."""
     points_mm, done = np.concatenate([vessel.points_mm for vessel in before]) @ scan.rotation, 0.0
     while (corrected := outcome == CORRECTED).any():
-        applied_hu = change_hu * correction_weight(scan.volume, points_mm[corrected], points_mm[~corrected])
+        applied_hu = change_hu * correction_weight(scan.volume, points_mm, outcome)
         start, done = done, (2 + done) / 3
         result = scan.volume.with_array(scan.volume.array + applied_hu)
         after = score_upright(scan, result, networks, portion(progress, start, done))
@@ -101,15 +104,14 @@ def correct_motion(
     progress(0.1, "Finding the view angle")
     shots = known_shots or find_shots(scan.volume, points_mm, levels, networks, shot_boundaries_mm)
     if len(angles_deg):
-        shots = _with_angles(shots, angles_deg - scan.turn_deg)
+        shots = _with_angles(shots, angles_deg - scan.turn_deg, shot_boundaries_mm)
 
-    outcome = np.full(len(points_mm), CORRECTED, object)
+    outcome = np.full(len(points_mm), STILL, object)
     motion_mm, change_hu, done = np.zeros((len(points_mm), 2, 3)), np.zeros_like(scan.volume.array), 0.2
     for shot in shots:
         rows = shot.holds(points_mm)
         start, done = done, done + 0.65 * rows.mean()
         if not rows.any() or (cascade and not shows_motion(levels[rows]).any()):
-            outcome[rows] = STILL
             continue
         if cascade and not len(angles_deg) and shot.agreement < LEAST_AGREEMENT:
             outcome[rows] = np.where(shows_motion(levels[rows]), NO_VIEW_ANGLE, STILL)
@@ -127,8 +129,7 @@ def correct_motion(
             portion(progress, start, (start + done) / 2),
         )
         motion_mm[rows] = field.at(points_mm[rows])
-        if cascade:
-            outcome[rows & ~needs_correction(levels, motion_mm)] = STILL
+        outcome[rows & (needs_correction(levels, motion_mm) | (not cascade))] = CORRECTED
         if (wanted := rows & (outcome == CORRECTED)).any():
             change_hu += compensation.change(field, points_mm[wanted], portion(progress, (start + done) / 2, done))
     applied_hu, after = _keep_what_helps(

@@ -90,6 +90,7 @@ def estimate_field(
 
     motion_mm = in_blocks_mm = np.zeros((len(anchors), 6))
     field, blocks, last_level = MotionField(anchors_mm, motion_mm), cut(volume), np.inf
+    last_field = field
     for iteration in range(iterations):
         step = f"Estimating motion, iteration {iteration + 1}"
         progress(iteration / iterations, step)
@@ -100,8 +101,8 @@ def estimate_field(
         if stop_early and iteration >= LEAST_ITERATIONS - 1:
             level = float(networks.score(_for_each(blocks, within_mm, Block.section), views=1)[1].mean())
             if level > last_level - LEAST_GAIN:
-                break
-            last_level = level
+                return (field if level < last_level else last_field).turned(frame)
+            last_field, last_level = field, level
         # Sharpness only has a slope near the answer, so the network goes first alone.
         left_mm, precision = measure_motion(blocks, within_mm, networks, autofocus=iteration > 0)
         field = fit_field(anchors_mm, motion_mm + left_mm, INDEPENDENCE * precision, PRIOR_MM)

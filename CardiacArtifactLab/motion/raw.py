@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ..core.centerline import Centerline, runs_of
 from ..core.errors import InputError, require_range
+from ..core.geometry import Geometry
 from ..core.progress import Progress, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume
@@ -23,6 +24,8 @@ from .upright import MARGIN_MM
 SPACING_MM = np.array([0.45, 0.45, 0.5])
 WINDOW = "shepp-logan"
 BOX_VOXELS = 16
+BOX_REACH_MM = 5.0
+"""From the axis of a box to its corners."""
 LATTICE_VOXELS = 8
 LONGEST_UNGATED_DEG = 270
 
@@ -47,6 +50,18 @@ def _engine(scan: Scan, phase_percent: float | None, device: str, keep_filtered:
     return Awcr(scan, backend, None if phase_percent is None else phase_percent / 100, WINDOW, keep_filtered)
 
 
+def _table_positions(geometry: Geometry) -> list[tuple[float, np.ndarray]]:
+    """Each height at which the table rests, from the feet up, with a mask of its views."""
+    heights_mm = np.sort(geometry.table_mm)
+    groups = np.split(heights_mm, np.flatnonzero(np.diff(heights_mm) > 1) + 1)
+    if max(np.ptp(group) for group in groups) > 0.5:
+        raise InputError(
+            "Motion on raw data needs a step-and-shoot or circular scan, and this one is helical. "
+            "Reconstruct it, and use the volume."
+        )
+    return [(float(group.mean()), np.abs(geometry.table_mm - group.mean()) <= 0.5) for group in groups]
+
+
 class RawScan:
     """A scan reconstructed around its coronaries as `volume`, with its filtered projections kept for MC-FBP."""
 
@@ -58,6 +73,7 @@ class RawScan:
         device: str,
         progress: Progress,
     ) -> None:
+        self._positions = _table_positions(scan.geometry)
         self._scan, self._engine = scan, _engine(scan, phase_percent, device, keep_filtered=True)
         grid = coronary_grid(scan, centerlines)
         self.volume = to_hounsfield(self._engine.reconstruct(grid, progress=progress), grid, scan)
@@ -66,25 +82,21 @@ class RawScan:
     def shots(self) -> list[Shot]:
         """One shot per table position, meeting its neighbours half way."""
         geometry, arcs = self._scan.geometry, []
-        for height_mm in np.unique(geometry.table_mm.round(1)):
-            here = geometry.table_mm.round(1) == height_mm
-            if here.sum() < self._engine.directions:
-                raise InputError(
-                    "Motion on raw data needs a step-and-shoot or circular scan, and this one is helical. "
-                    "Reconstruct it, and use the volume."
-                )
+        for height_mm, here in self._positions:
             if len(used_deg := self._engine.angles_used_deg(here)):
                 if np.ptp(used_deg) > LONGEST_UNGATED_DEG:
-                    raise InputError(f"A shot spans {np.ptp(used_deg):.0f}°. Give a cardiac phase to gate it.")
+                    raise InputError(
+                        f"A shot spans {np.ptp(used_deg):.0f}°. Give a cardiac phase, and one beat per position."
+                    )
                 arcs.append((height_mm, (used_deg.min() + used_deg.max()) / 2, np.ptp(used_deg), here))
         heights_mm = np.array([arc[0] for arc in arcs])
         ends_mm = self.volume.to_mm(np.outer([0, 1], self.volume.size) - 0.5)[:, 2] + [-1e-6, 1e-6]
         edges_mm = np.clip([-np.inf, *(heights_mm[1:] + heights_mm[:-1]) / 2, np.inf], *ends_mm).tolist()
-        shots = []
+        shots, turning = [], np.sign(np.median(np.diff(geometry.angles_deg)))
         for start_mm, end_mm, (_, middle_deg, arc_deg, here) in zip(edges_mm, edges_mm[1:], arcs, strict=False):
             if end_mm - start_mm > SPACING_MM[2]:
                 shots.append(Shot(start_mm, end_mm, float(middle_deg + 90) % 180, float(arc_deg - 180), 1.0))
-                self._times[start_mm] = np.where(here, (geometry.angles_deg - middle_deg) / 180, 0)
+                self._times[start_mm] = here * turning * (geometry.angles_deg - middle_deg) / 180
         return shots
 
     def timing(self, default: ScanTiming) -> ScanTiming:

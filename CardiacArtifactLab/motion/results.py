@@ -36,7 +36,7 @@ class VesselCorrection:
     """One vessel, at the points of its scores.
 
     A point moved by `velocity_mm * t + curvature_mm * t²` in LPS, with t in half turns of the gantry from the
-    middle of the scan. Time is taken to run with increasing view angle; the image cannot tell the sign of t.
+    middle of the scan. A volume cannot tell the sign of t, so there it runs with increasing view angle.
     `outcome` says for each point whether it was corrected, and if not, why.
     """
 

@@ -13,7 +13,7 @@ from ..core.scan import Scan
 from ..core.volume import Volume
 from .field import REACH_MM, mask, weighted_mean
 from .models import KNOT_PHASES, MotionModel, ScanTiming
-from .raw import open_source
+from .raw import BOX_REACH_MM, open_source
 from .tiling import Tiling
 from .upright import UprightScan
 
@@ -75,5 +75,5 @@ def add_motion(
         amplitudes = -timing.path(np.eye(len(KNOT_PHASES)), raw.half_turns(shot))
         share = portion(portion(progress, 0.3, 1), number / len(shots), (number + 1) / len(shots))
         fields_at = partial(_knots_at, lines, motion, shot.view_angle_deg, timing)
-        change_hu += raw.change(fields_at, amplitudes, points_mm, [REACH_MM + 5] * 3, share)
+        change_hu += raw.change(fields_at, amplitudes, points_mm, [REACH_MM + BOX_REACH_MM] * 3, share)
     return scan.original_plus(change_hu)

@@ -16,6 +16,22 @@ THICK_SLICE_MM = 1.6
 MAX_TILT_DEG = 5.0
 
 
+def _without_padding(array: np.ndarray) -> np.ndarray:
+    """A float copy in which the image continues past the field of view, whose edge never moved and must not ring."""
+    filled = np.maximum(array, AIR_HU, dtype=np.float32, order="C")
+    known, nearest = np.zeros(array.shape[1:], bool), None
+    for plane in filled:
+        padding = plane == AIR_HU
+        if 0.005 < padding.mean() < 1:
+            if nearest is None or not np.array_equal(padding, known):
+                known, nearest = (
+                    padding,
+                    ndimage.distance_transform_edt(padding, return_distances=False, return_indices=True),
+                )
+            plane[:] = plane[tuple(nearest)]
+    return filled
+
+
 class UprightScan:
     """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique."""
 
@@ -27,7 +43,7 @@ class UprightScan:
         region = self._region(original)
         self.rotation = region.direction
         self.turn_deg = float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))
-        array = np.maximum(region.array, AIR_HU, dtype=np.float32, order="C")
+        array = _without_padding(region.array)
         self.volume = Volume(array, region.spacing_mm, region.origin_mm @ self.rotation)
         corners_mm = original.to_mm(np.outer([0, 1], original.size) - 0.5) @ self.rotation
         self.height_range_mm = sorted(corners_mm[:, 2].tolist())

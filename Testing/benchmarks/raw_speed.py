@@ -9,8 +9,6 @@ from machine import peak_gb, timed
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.ecg import synthetic_ecg
-from CardiacArtifactLab.ct.cpu.backend import CpuBackend
-from CardiacArtifactLab.ct.operators import Projector
 from CardiacArtifactLab.ct.scanners import BRILLIANCE_ICT
 from support import ellipsoids
 
@@ -39,8 +37,7 @@ def compact(path):
     """Without the cascade, so that all ten iterations run on every point whatever the scan shows."""
     phantom, ecg = cal.make_phantom(5, size=(176, 176, 136), spacing_mm=(1, 1, 1)), synthetic_ecg(4, 66)
     geometry = BRILLIANCE_ICT.step_and_shoot([-30, 30], ecg.times_of(0.75)[[0, 2]], 260)
-    attenuation = (phantom.volume.array / 1000 + 1) * 0.02
-    cal.write_scan(cal.Scan(Projector(geometry, phantom.volume, CpuBackend())(attenuation), geometry, ecg), path)
+    cal.write_scan(cal.simulate_scan(phantom.volume, geometry, ecg=ecg), path)
     length_mm = sum(line.distances_mm[-1] for line in phantom.centerlines)
     lines = [line.resampled(length_mm / 995) for line in phantom.centerlines]
     result, seconds = timed(cal.correct_motion, cal.read_scan(path), lines, phase_percent=75, cascade=False)

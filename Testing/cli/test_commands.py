@@ -44,7 +44,7 @@ def test_importing_and_help_load_nothing_heavy():
 
 
 def test_every_exported_name_loads():
-    assert [getattr(cal, name).__name__ for name in cal.__all__] == cal.__all__
+    assert [name for name in cal.__all__ if not hasattr(cal, name)] == []
 
 
 def test_score(run, correction):

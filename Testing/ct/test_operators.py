@@ -7,10 +7,11 @@ from CardiacArtifactLab.core.geometry import Detector
 from CardiacArtifactLab.ct.cpu.backend import CpuBackend
 from CardiacArtifactLab.ct.differentiable import apply
 from CardiacArtifactLab.ct.fdk import Fdk
-from CardiacArtifactLab.ct.motion import Motion, project_moving
+from CardiacArtifactLab.ct.motion import Motion
 from CardiacArtifactLab.ct.operators import BackProjector, Projector
 from CardiacArtifactLab.ct.reconstruction import make_grid
 from CardiacArtifactLab.ct.scanners import Scanner
+from CardiacArtifactLab.ct.simulation import project_moving
 from support import ellipsoids
 from support.small_scanners import CURVED, FLAT, HALF_FAN, with_flying_spot
 

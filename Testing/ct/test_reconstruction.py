@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from scipy import ndimage
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.ecg import Ecg, synthetic_ecg
@@ -11,9 +12,10 @@ from CardiacArtifactLab.core.scan import Scan
 from CardiacArtifactLab.ct.awcr import Awcr
 from CardiacArtifactLab.ct.cpu.backend import CpuBackend
 from CardiacArtifactLab.ct.fdk import Fdk
-from CardiacArtifactLab.ct.motion import Motion, project_moving
+from CardiacArtifactLab.ct.motion import Motion
 from CardiacArtifactLab.ct.reconstruction import make_grid
 from CardiacArtifactLab.ct.redundancy import redundancy_weights
+from CardiacArtifactLab.ct.simulation import project_moving
 from support import ellipsoids
 from support.small_scanners import CURVED, FLAT, HALF_FAN, with_flying_spot
 
@@ -152,3 +154,28 @@ def test_what_cannot_be_reconstructed_is_named(geometry, ecg, options, cause):
 def test_mismatched_geometry():
     with pytest.raises(cal.InputError, match="geometry describes"):
         Scan(np.zeros((10, 32, 144)), FLAT.circular())
+
+
+def test_sart_on_a_small_grid_has_true_values():
+    volume = cal.reconstruct(scan_of(FLAT.circular()), method="sart-tv", size=(4, 4, 2), spacing=(1.5, 1.5, 2))
+    assert np.abs(volume.array).max() < 10
+
+
+def test_angles_stored_modulo_360():
+    helix = CURVED.helical(3, 35, 100)
+    assert np.allclose(replace(helix, angles_deg=helix.angles_deg % 360).angles_deg, helix.angles_deg)
+
+
+def test_the_public_round_trip_with_motion_and_partial_angles():
+    geometry = CURVED.circular().select(slice(None, None, 3))
+    grid = {"size": (48, 40, 24), "spacing": (3, 3, 3)}
+    volume = make_grid(geometry, **grid)
+    volume = volume.with_array(ndimage.gaussian_filter(ellipsoids.sample(volume)[0], 1.5))
+    motion = cal.Motion(np.ones((1, 3, 24, 40, 48)) * 3, np.linspace(-1, 1, 120)[:, None])
+    still, moving = (cal.simulate_scan(volume, geometry, motion=m) for m in (None, motion))
+    truth, blurred, followed = (
+        cal.reconstruct(s, method="awr", motion=m, **grid) for s, m in ((still, None), (moving, None), (moving, motion))
+    )
+    body = (slice(8, 16), slice(2, 38), slice(5, 43))
+    assert np.std((followed.array - truth.array)[body]) < 0.4 * np.std((blurred.array - truth.array)[body])
+    assert np.allclose(cal.partial_angle_images(still, volume, 4).sum(axis=0)[body], truth.array[body] + 1000, atol=0.1)

@@ -50,7 +50,7 @@ def test_bad_files_name_their_fault(tmp_path, name, text, cause):
 
 
 def test_a_vessel_column_separates_centerlines(tmp_path):
-    (tmp_path / "a.csv").write_text("vessel,x,y,z\nRCA,1,2,3\nRCA,1,2,4\nLAD,5,6,7\n")
+    (tmp_path / "a.csv").write_text("vessel,x,y,z\nRCA,1,2,3\nrca,1,2,4\nLAD,5,6,7\n")
     lines = cal.read_centerlines(tmp_path / "a.csv")
     assert [(line.name, len(line.points_mm)) for line in lines] == [("RCA", 2), ("LAD", 1)]
 
@@ -69,7 +69,7 @@ def test_fcsv_coordinate_systems(tmp_path, system, x):
     assert cal.read_centerlines(tmp_path / "a.fcsv")[0].points_mm[0, 0] == x
 
 
-@given(st.text(min_size=1), st.lists(st.tuples(*[st.floats(-2000, 2000)] * 3), min_size=1, max_size=5))
+@given(st.text(min_size=1), st.lists(st.tuples(*[st.floats(-1, 1)] * 3), min_size=1, max_size=5))
 def test_markups_round_trip(tmp_path_factory, name, points):
     path = tmp_path_factory.getbasetemp() / "round.mrk.json"
     cal.write_centerlines([cal.Centerline(name, points)], path)
@@ -88,3 +88,13 @@ def test_a_vmtk_tree_does_not_repeat_its_trunk(shared):
 def test_slicer_3_fiducials_are_ras(shared):
     [line] = cal.read_centerlines(shared / "data/centerlines/slicer3.fcsv")
     assert line.points_mm[0].tolist() == [-12.5, 93.5, 7.5]
+
+
+def test_a_sparse_curve_follows_its_bend(tmp_path):
+    angles = np.linspace(0, np.pi, 5)
+    cal.write_centerlines(
+        [cal.Centerline("arc", 15 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]))],
+        tmp_path / "a.mrk.json",
+    )
+    [line] = cal.read_centerlines(tmp_path / "a.mrk.json")
+    assert np.linalg.norm(line.resampled(1).points_mm[12:-12], axis=1).min() > 14.7

@@ -138,7 +138,14 @@ def test_r_peaks_as_people_save_them(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("100\n950\n", "in seconds"), ("1;0.1\n2;0.9\n", "several columns"), ("0.1\nlate\n", "line 2"), ("", "no times")],
+    [
+        ("100\n950\n", "in seconds"),
+        ("1;0.1\n2;0.9\n", "several columns"),
+        ("0.1\nlate\n", "line 2"),
+        ("", "no times"),
+        ("beat,time\n1,\n2,\n", "not a time"),
+        ("beat\n1\n2\n", "count beats"),
+    ],
 )
 def test_bad_r_peaks(tmp_path, text, cause):
     (tmp_path / "peaks.csv").write_text(text)

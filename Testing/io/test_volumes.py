@@ -108,3 +108,25 @@ def test_mr_is_refused(tmp_path):
 def test_a_real_series_with_a_truncated_file(shared):
     with pytest.raises(cal.InputError, match=r"1-0\d\d.dcm is truncated"):
         cal.read_volume(shared / "data/dicom")
+
+
+def test_bolus_tracking_and_other_series_do_not_get_in_the_way(tmp_path):
+    write_series(tmp_path / "monitoring", AXIAL, drift_mm=(0, 0, -2), SeriesInstanceUID="1.2.9")
+    write_series(tmp_path / "cta", AXIAL, NominalPercentageOfCardiacPhase=40)
+    assert_same(cal.read_volume(tmp_path), AXIAL)
+    write_series(tmp_path / "calcium", cal.Volume(ARRAY, (1, 1, 3)), SeriesInstanceUID="1.2.8", SeriesNumber=7)
+    with pytest.raises(cal.InputError, match="--series"):
+        cal.read_phases(tmp_path)
+    write_series(tmp_path / "late", AXIAL, NominalPercentageOfCardiacPhase=75)
+    assert [name[-4:] for name in cal.read_phases(tmp_path)] == ["40 %", "75 %"]
+
+
+def test_repeated_positions_and_an_empty_end_slice_are_noticed(tmp_path):
+    write_series(tmp_path, AXIAL)
+    (tmp_path / "99").write_bytes(b"")
+    with pytest.warns(cal.InputWarning, match="99 is empty"):
+        cal.read_volume(tmp_path)
+    (tmp_path / "99").unlink()
+    write_series(tmp_path, AXIAL, "again")
+    with pytest.raises(cal.InputError, match="share a position"):
+        cal.read_volume(tmp_path)

@@ -40,3 +40,11 @@ def test_artifacts_grow_with_strength_and_stay_local(phantom, segment, model):
     assert 10 < rmse(weak, still, near) < 0.7 * rmse(strong, still, near)
     changed_mm = still.to_mm(np.argwhere(strong.array != still.array)[:, ::-1])
     assert np.linalg.norm(changed_mm - point[0].points_mm, axis=1).max() < 32
+
+
+def test_the_edge_of_the_field_of_view_does_not_ring():
+    array = np.full((20, 90, 90), 40, np.int16)
+    array[:, :, 52:], array[0, 0, 0] = -3024, 400
+    volume = cal.Volume(array, (0.5, 0.5, 1))
+    result = cal.add_motion(volume, [cal.Centerline("point", [22, 22, 10])], cal.AxialMotion(8, 40))
+    assert np.array_equal(result.array[5:], array[5:])

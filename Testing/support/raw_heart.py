@@ -8,8 +8,9 @@ import torch
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.ecg import synthetic_ecg
 from CardiacArtifactLab.ct.cpu.backend import CpuBackend
-from CardiacArtifactLab.ct.motion import Motion, project_moving
+from CardiacArtifactLab.ct.motion import Motion
 from CardiacArtifactLab.ct.scanners import BRILLIANCE_ICT
+from CardiacArtifactLab.ct.simulation import project_moving
 
 SCANNER = replace(
     BRILLIANCE_ICT, detector=cal.Detector(160, 64, 1.0, 1.14, curved=True), views_per_turn=480, offset_mm=0.25

@@ -142,6 +142,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/motion-score/card.json
     CardiacArtifactLab/weights/motion-score/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/member-1.safetensors
+    CardiacArtifactLab/weights/motion-score/member-2.safetensors
     CardiacArtifactLab/weights/motion-vectors/card.json
     CardiacArtifactLab/weights/motion-vectors/member-0.safetensors
     CardiacArtifactLab/weights/view-angle/card.json

@@ -15,6 +15,7 @@ STILL_LEVEL = 1.0
 STILL_SPEED_MM = 0.5
 """Per half turn."""
 WORSE_BY_LEVEL = 0.3
+LEAST_SHARE_GAINED = 0.2
 HANDOVER_MM = 8.0
 LUMEN_MM = 3.5
 LATTICE_MM = 2.0
@@ -29,9 +30,17 @@ def needs_correction(levels: np.ndarray, motion_mm: np.ndarray) -> np.ndarray:
     return shows_motion(levels) | (np.linalg.norm(motion_mm[:, 0], axis=1) >= STILL_SPEED_MM)
 
 
-def got_worse(before: Sequence[VesselScores], after: Sequence[VesselScores]) -> np.ndarray:
-    rises = (ndimage.gaussian_filter1d(new.level - old.level, 2.0) for old, new in zip(before, after, strict=True))
-    return np.concatenate(list(rises)) > WORSE_BY_LEVEL
+def not_better(
+    before: Sequence[VesselScores], after: Sequence[VesselScores], corrected_by_shot: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Points whose level rose, and all points of a shot whose level hardly fell."""
+    rises = [new.level - old.level for old, new in zip(before, after, strict=True)]
+    rejected = np.concatenate([ndimage.gaussian_filter1d(rise, 2.0) for rise in rises]) > WORSE_BY_LEVEL
+    rise, level = np.concatenate(rises), np.concatenate([vessel.level for vessel in before])
+    for rows in corrected_by_shot:
+        if -rise[rows & ~rejected].sum() <= LEAST_SHARE_GAINED * level[rows & ~rejected].sum():
+            rejected |= rows
+    return rejected
 
 
 def correction_weight(volume: Volume, points_mm: np.ndarray, outcome: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .cascade import correction_weight, got_worse, needs_correction, shows_motion
+from .cascade import correction_weight, needs_correction, not_better, shows_motion
 from .compensation import ImageCompensation, RawCompensation
 from .ensembles import MotionNetworks
 from .estimation import estimate_field
@@ -40,6 +40,7 @@ def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Seque
 
 def _keep_what_helps(
     scan: UprightScan,
+    shots: list[Shot],
     change_hu: np.ndarray,
     before: list[VesselScores],
     outcome: np.ndarray,
@@ -54,7 +55,7 @@ def _keep_what_helps(
         start, done = done, (2 + done) / 3
         result = scan.volume.with_array(scan.volume.array + applied_hu)
         after = score_upright(scan, result, networks, portion(progress, start, done))
-        worse = got_worse(before, after) & corrected
+        worse = not_better(before, after, [corrected & shot.holds(points_mm) for shot in shots]) & corrected
         if not (cascade and worse.any()):
             return applied_hu, after
         outcome[worse] = NOT_BETTER
@@ -133,7 +134,7 @@ def correct_motion(
         if (wanted := rows & (outcome == CORRECTED)).any():
             change_hu += compensation.change(field, points_mm[wanted], portion(progress, (start + done) / 2, done))
     applied_hu, after = _keep_what_helps(
-        scan, change_hu, before, outcome, networks, cascade, portion(progress, done, 1)
+        scan, shots, change_hu, before, outcome, networks, cascade, portion(progress, done, 1)
     )
 
     motion_mm[outcome != CORRECTED] = 0

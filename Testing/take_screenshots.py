@@ -40,8 +40,8 @@ def slice_picture(field_mm):
     )
 
 
-def models_picture(models):
-    """Drawn by Slicer's own displayable managers."""
+def open_3d_view():
+    """Slicer's own displayable managers draw it. The legend's has to exist before the legend does."""
     view, renderer, window = (
         slicer.mrmlScene.AddNewNodeByClass("vtkMRMLViewNode"),
         vtk.vtkRenderer(),
@@ -62,7 +62,12 @@ def models_picture(models):
     group.Initialize(factory, renderer)
     group.SetMRMLDisplayableNode(view)
     renderer.SetBackground(0.2, 0.22, 0.32)
-    renderer.GetActiveCamera().SetPosition(0, 500, 0)
+    return window, renderer, group, interactor
+
+
+def models_picture(view, models):
+    window, renderer, *_ = view
+    renderer.GetActiveCamera().SetPosition(-150, 400, 300)
     renderer.GetActiveCamera().SetViewUp(0, 0, 1)
     renderer.ResetCamera(models[0].GetPolyData().GetBounds())
     window.Render()
@@ -84,19 +89,19 @@ with tempfile.TemporaryDirectory() as scratch:
     from CardiacArtifactLabUI.bridge import vessels_from_nodes, volume_from_node
 
     scoring, correction = map(slicer.util.getModuleWidget, ("MotionArtifactScoring", "CoMPACTCorrection"))
+    view = open_3d_view()
     scoring.sampleButton.click()
     wait_for(scoring)
     assert apply(scoring) == "Done."
     vessels = scoring.logic.relatedNodes(scoring.parameters.result, "vessels")
-    save("scoring.png", panel_picture(scoring), models_picture(vessels))
+    save("scoring.png", panel_picture(scoring), models_picture(view, vessels))
     correction.enter()
     assert apply(correction) == "Done."
     views = []
     for percent in (0, 100):
         correction.comparisonSlider.value = percent
         views.append(slice_picture(60))
-    vessels[0].SetDisplayVisibility(False)
-    save("correction.png", panel_picture(correction), np.vstack(views), models_picture(vessels))
+    save("correction.png", panel_picture(correction), np.vstack(views), models_picture(view, vessels))
 
     rca = vessels_from_nodes(correction.centerlineNodes()[0], None, False).centerlines
     volumes = {"Before": correction.parameters.inputVolume, "After": correction.parameters.result}

@@ -15,6 +15,7 @@ def host(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def clean_scene(host):
     host.mrmlScene.Clear(0)
+    host.mrmlScene.GetSubjectHierarchyNode()  # Slicer makes it anew after every close.
     yield
     errors, slicer_host.pythonqt.slot_errors[:] = list(slicer_host.pythonqt.slot_errors), []
     assert errors == []

@@ -1,4 +1,5 @@
 import sys
+import tomllib
 from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
@@ -92,4 +93,5 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     dependencies.ensure_dependencies()
     assert installed == ["torch>=2.4.1", *dependencies.PACKAGES]
     assert f"vtk=={metadata.version('vtk')}" in pins
-    assert set(dependencies.PACKAGES) <= set(metadata.requires("CardiacArtifactLab"))
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert set(dependencies.PACKAGES) <= set(project["dependencies"])

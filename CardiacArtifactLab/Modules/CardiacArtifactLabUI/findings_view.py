@@ -11,7 +11,7 @@ from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 from .bridge import browser_of, phases_from_node, transformed
 from .controls import add_field, button, row_of
 from .job_controls import JobControls
-from .result_set import export_report, related_node, related_nodes, table_rows
+from .result_set import export_report, related_node, related_nodes, show_models_of, table_rows
 
 
 class FindingsView:
@@ -36,8 +36,6 @@ class FindingsView:
         form.addRow(row_of(self.plotButton, self.reportButton))
 
     def show(self, result: Any) -> None:
-        if result is not self._result:
-            self._set_models_visible(False)
         self._result = result
         findings = related_node(result, "findings")
         rows = table_rows(findings) if findings else []
@@ -59,12 +57,8 @@ class FindingsView:
                 self.table.setItem(row, column, qt.QTableWidgetItem(str(finding[title])))
         self.table.resizeColumnsToContents()
 
-    def _set_models_visible(self, visible: bool) -> None:
-        for model in related_nodes(self._result, "vessels") + related_nodes(self._result, "arrows"):
-            model.SetDisplayVisibility(visible)
-
     def bring_into_view(self) -> None:
-        self._set_models_visible(True)
+        show_models_of(self._result)
         if self._rows:
             worst = int(np.argmax([row["Peak level"] for row in self._rows]))
             self.table.selectRow(worst)

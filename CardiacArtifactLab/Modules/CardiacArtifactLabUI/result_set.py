@@ -33,6 +33,14 @@ def related_node(main: Any, role: str) -> Any:
     return next(iter(related_nodes(main, role)), None)
 
 
+def show_models_of(main: Any) -> None:
+    """Hide the models of earlier results, which lie on the same vessels."""
+    own = related_nodes(main, "vessels") + related_nodes(main, "arrows")
+    for model in slicer.util.getNodesByClass("vtkMRMLModelNode"):
+        if model.GetAttribute(PREFIX + "Role"):
+            model.SetDisplayVisibility(model in own)
+
+
 def export_report(main: Any, path: FilePath) -> None:
     if (report := related_node(main, "report")) is None:
         raise InputError("This result has no report. Apply again to make one.")
@@ -82,6 +90,7 @@ class ResultSet:
 
     def add_model(self, role: str, name: str, surface: Any) -> Any:
         node = self.add_placed(role, "vtkMRMLModelNode", name)
+        node.SetAttribute(PREFIX + "Role", role)
         node.SetAndObservePolyData(surface)
         node.CreateDefaultDisplayNodes()
         return node

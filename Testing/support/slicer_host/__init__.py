@@ -17,6 +17,7 @@ from PySide6 import QtCore, QtWidgets
 from . import parameter_wrapper, pythonqt, scripted_module, services, widgets
 
 LOGICS = ("Colors", "Volumes", "Models", "Markups", "Tables", "Plots", "Sequences", "Texts", "SubjectHierarchy")
+LOGIC_CLASS_NAMES = {"Colors": "Color", "SubjectHierarchy": "SubjectHierarchyModule"}
 SLICE_VIEWS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 # Like the real launcher, it stays alive as the parent of the interpreter.
 LAUNCHER = '#!/bin/sh\n"{python}" "$@"\nexit $?\n'
@@ -92,7 +93,7 @@ def _start_mrml(home):
     application.SetTemporaryPath(str(home))
     slicer.mrmlScene, slicer.modules = scene, types.SimpleNamespace()
     for name in LOGICS:
-        logic = getattr(slicer, "vtkSlicerColorLogic" if name == "Colors" else f"vtkSlicer{name}Logic")()
+        logic = getattr(slicer, f"vtkSlicer{LOGIC_CLASS_NAMES.get(name, name)}Logic")()
         logic.SetMRMLApplicationLogic(application)
         logic.SetMRMLScene(scene)
         application.SetModuleLogic(name, logic)

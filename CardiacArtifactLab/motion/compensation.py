@@ -65,4 +65,5 @@ class RawCompensation:
             )
             return part_of(self.shot, self.raw.volume.with_array(self.raw.volume.array + change_hu))
 
-        return Recomputation(slices_under, range(1000))
+        # MC-FBP is slow, and the small steps between these iterations are compensated well in the image.
+        return Recomputation(slices_under, [0, *range(2, 100, 3)])

@@ -55,7 +55,7 @@ def rtk_fdk(geometry, projections, back_projector=None):
 
 def rtk_warper(folder):
     """A back-projector that follows a breathing field of two frames."""
-    field_type, frames_type = itk.Image[itk.CovariantVector[itk.F, 3], 3], itk.Image[itk.CovariantVector[itk.F, 3], 4]
+    field_type, frames_type = itk.Image[itk.Vector[itk.F, 3], 3], itk.Image[itk.Vector[itk.F, 3], 4]
     frames = frames_type.New()
     frames.SetRegions([64, 16, 64, 2])
     frames.SetSpacing([8.5, 10, 8.5, 1])
@@ -92,6 +92,7 @@ def main(folder):
     phantom = np.pad((heart / 1000 + 1) * 0.02 * outline, ((0, 0), (60, 68), (45, 35))).astype(np.float32)
     body = np.pad(np.broadcast_to(outline, heart.shape), ((0, 0), (60, 68), (45, 35)))
 
+    warper, _deformation = rtk_warper(folder)
     joseph = rtk.JosephForwardProjectionImageFilter[IMAGE, IMAGE].New()
     stack, joseph_s = timed(run, joseph, geometry, detector_stack(), to_rtk(phantom))
     itk.imwrite(stack, folder / "projections.mha")
@@ -109,7 +110,6 @@ def main(folder):
     compare("Forward projection", scan.projections.size * 256, lambda: project(phantom), joseph_s)
     if "--accuracy" in sys.argv:
         return
-    warper, _deformation = rtk_warper(folder)
     motion = Motion(np.ones((1, 3, 48, 256, 256), np.float32) * 3, np.sin(np.arange(VIEWS) / 30)[:, None])
     warped_s = timed(rtk_fdk, geometry, scan.projections, warper)[1]
     compare("MC-FBP", updates, lambda: Fdk(scan.geometry, grid, backend).reconstruct(scan, motion, silent), warped_s)

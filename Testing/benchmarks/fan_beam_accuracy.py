@@ -16,6 +16,7 @@ for seed in (201, 202, 203):
     rng = np.random.default_rng(seed)
     phantom = cal.make_phantom(seed, size=(256, 256, 112), spacing_mm=(0.5, 0.5, 0.65), noise_hu=0)
     lines = [cal.Centerline(line.name, line.points_mm[8:-4]) for line in phantom.centerlines[:2]]
+    lines = [cal.Centerline(line.name, line.points_mm[phantom.volume.contains(line.points_mm)]) for line in lines]
     shot = (0, 112, rng.uniform(0, 360), fan_beam.random_heartbeat(phantom.centerlines, rng.uniform(4, 6), rng))
     scan, truth = fan_beam.scan(phantom.volume, [shot], rng.uniform(5, 35), NOISE_HU, rng)
     corrected = cal.correct_motion(scan, lines).volume
@@ -23,7 +24,9 @@ for seed in (201, 202, 203):
     for line in lines:
         half_hu = np.median(truth.array[tuple(np.rint(truth.to_index(line.points_mm)).astype(int).T[::-1])]) / 2
         diameters = [lumen_diameters_mm(volume, line, half_hu) for volume in (truth, scan, corrected)]
-        at = round((phantom.stenoses[line.name][0].distance_mm - 8) / VOXEL_MM)
+        whole = next(other for other in phantom.centerlines if other.name == line.name)
+        place_mm = whole.points_at(np.array([phantom.stenoses[line.name][0].distance_mm]))
+        at = round(line.distances_mm[np.linalg.norm(line.points_mm - place_mm, axis=1).argmin()] / VOXEL_MM)
         there = np.abs(np.arange(len(diameters[0])) - at) * VOXEL_MM < 3
         lost = [narrowing(values) for values in diameters]
         healthy = np.convolve(lost[0] > STENOSIS / 2, np.ones(21), "same") == 0

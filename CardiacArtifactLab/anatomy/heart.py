@@ -45,6 +45,19 @@ class Heart:
         centre, semi_axes = self.chambers[name]
         return ellipsoid_distance(at, centre, semi_axes)
 
+    @property
+    def landmarks_mm(self) -> np.ndarray:
+        """Points that correspond between hearts: the centre and the six poles of each chamber."""
+        poles = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+        return np.vstack([centre + poles * semi_axes for centre, semi_axes in self.chambers.values()]) @ self.axes.T
+
+
+_APEX, _RIGHTWARD = np.array([0.61, -0.61, -0.5]), np.array([-0.707, -0.707, 0.0])
+STANDARD_HEART = Heart(
+    np.stack([_APEX, _RIGHTWARD, np.cross(_RIGHTWARD, _APEX)], axis=1),
+    {name: (np.array(centre), np.array(semi_axes)) for name, (centre, semi_axes) in CHAMBERS.items()},
+)
+
 
 def ellipsoid_distance(at: Coordinates, centre: np.ndarray, semi_axes: np.ndarray) -> np.ndarray:
     squared = sum(((axis - float(c)) / float(r)) ** 2 for axis, c, r in zip(at, centre, semi_axes, strict=True))
@@ -52,9 +65,7 @@ def ellipsoid_distance(at: Coordinates, centre: np.ndarray, semi_axes: np.ndarra
 
 
 def random_heart(rng: np.random.Generator) -> Heart:
-    apex, rightward = np.array([0.61, -0.61, -0.5]), np.array([-0.707, -0.707, 0.0])
-    axes = np.stack([apex, rightward, np.cross(rightward, apex)], axis=1)
-    axes = Rotation.from_rotvec(rng.normal(0, 0.1, 3)).as_matrix() @ axes * rng.uniform(0.88, 1.05)
+    axes = Rotation.from_rotvec(rng.normal(0, 0.1, 3)).as_matrix() @ STANDARD_HEART.axes * rng.uniform(0.88, 1.05)
     chambers = {
         name: (centre + rng.normal(0, 1.2, 3), rng.uniform(0.93, 1.07, 3) * semi_axes)
         for name, (centre, semi_axes) in CHAMBERS.items()

@@ -17,11 +17,15 @@ BLUR_MM = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """A motion-free scan, its coronary centerlines, and the stenoses painted on each vessel."""
+    """A motion-free scan, its coronary centerlines, and the stenoses painted on each vessel.
+
+    `landmarks_mm` are points of the chambers that correspond between hearts.
+    """
 
     volume: Volume
     centerlines: list[Centerline]
     stenoses: dict[str, tuple[Stenosis, ...]]
+    landmarks_mm: np.ndarray | None = None
 
 
 def make_phantom(
@@ -49,4 +53,5 @@ def make_phantom(
         volume.with_array(np.rint(array).astype(np.int16)),
         [vessel.centerline.resampled(1.0) for vessel in thorax.coronaries],
         {vessel.centerline.name: vessel.stenoses for vessel in thorax.coronaries},
+        thorax.landmarks_mm,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.centerline import tangents
 from ..core.kernels import kernel
@@ -37,13 +38,13 @@ def _trilinear(voxels: np.ndarray, corners: np.ndarray, steps: np.ndarray, patch
 
 
 class Sampler:
-    """Trilinear sampling of one volume. Its border continues outward, and padding reads as air."""
+    """Trilinear sampling of one volume. Its border continues outward, and padding reads as `floor`."""
 
-    def __init__(self, volume: Volume) -> None:
-        self.volume = volume.with_array(np.maximum(volume.array, AIR_HU, dtype=np.float32, order="C"))
+    def __init__(self, volume: Volume, floor: float = AIR_HU) -> None:
+        self.volume = volume.with_array(np.maximum(volume.array, floor, dtype=np.float32, order="C"))
 
     def patches(
-        self, centres_mm: np.ndarray, frames: np.ndarray, shape: Sequence[int], spacing_mm: Sequence[float]
+        self, centres_mm: np.ndarray, frames: np.ndarray, shape: Sequence[int], spacing_mm: ArrayLike
     ) -> np.ndarray:
         """Patches `[n, *shape]`. The columns of `frames[n]` are a patch's x, y and z axes; spacing is x, y, z."""
         volume = self.volume

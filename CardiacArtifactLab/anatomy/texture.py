@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 
-def smooth_field(shape: Sequence[int], cell_voxels: float | Sequence[float], rng: np.random.Generator) -> np.ndarray:
+def smooth_field(shape: Sequence[int], cell_voxels: ArrayLike, rng: np.random.Generator) -> np.ndarray:
     """A random field of unit variance whose features are about `cell_voxels` wide, along all axes or each."""
     axes = list(zip(shape, np.broadcast_to(cell_voxels, len(shape)), strict=True))
     field = rng.standard_normal([int(count / cell) + 4 for count, cell in axes], dtype=np.float32)

@@ -19,6 +19,7 @@ class Thorax:
     coronaries: list[Vessel]
     blood_hu: float
     fat_hu: float
+    landmarks_mm: np.ndarray
 
 
 def _tube(grid: Volume, waypoints_mm: np.ndarray, first_radius_mm: float, last_radius_mm: float) -> np.ndarray:
@@ -105,4 +106,4 @@ def random_thorax(rng: np.random.Generator) -> Thorax:
     _paint_lung_vessels(grid, blood_hu, rng)
     _paint_chest(grid, (x, y, z), blood_hu, fat_hu, rng)
     _paint_heart(grid, (x, y, z), heart, blood_hu, fat_hu, rng)
-    return Thorax(grid, random_coronaries(heart, rng), blood_hu, fat_hu)
+    return Thorax(grid, random_coronaries(heart, rng), blood_hu, fat_hu, heart.landmarks_mm)

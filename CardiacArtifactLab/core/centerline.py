@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from .errors import InputError, warn
+from .limits import MAX_LENGTH_MM, require_at_most
 from .volume import Volume
 
 RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
@@ -37,6 +38,7 @@ class Centerline:
     def stations_mm(self, step_mm: float) -> np.ndarray:
         """Evenly spaced distances from end to end, about `step_mm` apart."""
         length_mm = self.distances_mm[-1]
+        require_at_most(f"The centerline '{self.name}'", length_mm, MAX_LENGTH_MM, "mm")
         return np.linspace(0, length_mm, round(length_mm / step_mm) + 1)
 
     def resampled(self, step_mm: float) -> "Centerline":
@@ -74,6 +76,9 @@ def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Cente
                 copy += 1
                 name = f"{line.name} ({copy})"
             kept[name] = Centerline(name, line.points_mm[run])
+    require_at_most(
+        "The tree of centerlines", sum(line.distances_mm[-1] for line in kept.values()), MAX_LENGTH_MM, "mm"
+    )
     return list(kept.values())
 
 

@@ -1,6 +1,9 @@
 """The exceptions and warnings that callers are meant to catch."""
 
 import warnings
+from collections.abc import Collection
+
+DEVICES = ("auto", "cpu", "cuda")
 
 
 class InputError(ValueError):
@@ -22,3 +25,8 @@ def warn(message: str) -> None:
 def require_range(name: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
         raise InputError(f"{name} is {value:g}. Give a value from {low:g} to {high:g}.")
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"Unknown {name} '{value}'. Use one of {', '.join(choices)}.")

@@ -1,8 +1,9 @@
 """Atomic output: a file appears whole or not at all."""
 
+import hashlib
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -13,24 +14,79 @@ FilePath = str | PathLike[str]
 
 
 @contextmanager
-def atomic_output(path: FilePath) -> Iterator[Path]:
-    """Yield a scratch path of the same name. On success it, and anything written beside it, moves into place."""
-    target = Path(path)
+def _scratch_folder(target: Path) -> Iterator[Path]:
+    """A hidden folder beside `target`, on the same disk."""
     scratch = None
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
-        yield scratch / target.name
-        # The named file goes last, so that a header never points to missing data.
-        for written in sorted(scratch.iterdir(), key=lambda file: file.name == target.name):
-            written.replace(target.parent / written.name)
+        yield scratch
     except OSError as error:
         raise InputError(
             f"Cannot write {target}: {error.strerror or error}. Choose a writable place with free space."
         ) from error
+    except InputError as error:
+        # A failure of a file inside names the place that the user chose.
+        raise (
+            InputError(str(error).replace(str(scratch), str(target.parent))) if str(scratch) in str(error) else error
+        ) from None
     finally:
         if scratch is not None:
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def atomic_output(path: FilePath) -> Iterator[Path]:
+    """Yield a scratch path of the same name. On success it, and anything written beside it, moves into place."""
+    target = Path(path)
+    with _scratch_folder(target) as scratch:
+        yield scratch / target.name
+        # The named file goes last, so that a header never points to missing data.
+        for written in sorted(scratch.iterdir(), key=lambda file: file.name == target.name):
+            if written.is_dir() and (target.parent / written.name).is_dir():
+                (target.parent / written.name).rmdir()
+            written.replace(target.parent / written.name)
+
+
+@contextmanager
+def atomic_folder(path: FilePath) -> Iterator[Path]:
+    """Yield a scratch folder. Once all are written, its files join or replace those in `path`; JSON files go last."""
+    target = Path(path).resolve()
+    with _scratch_folder(target / "files" if target.is_dir() else target) as scratch:
+        (files := scratch / target.name).mkdir()
+        yield files
+        if not target.exists():
+            files.rename(target)
+            return
+        for written in sorted(files.iterdir(), key=lambda file: file.suffix == ".json"):
+            written.replace(target / written.name)
+
+
+def require_apart(inputs: Iterable[Path], files: Iterable[Path], folders: Collection[Path] = ()) -> None:
+    """Refuse outputs that would replace an input or each other, and output `folders` around or inside an input."""
+    sources = [path.resolve() for path in inputs]
+    around, taken = {parent for source in sources for parent in source.parents}, set(sources)
+    identities = {_identity(source) for source in sources if source.exists()}
+    for output in [*files, *folders]:
+        target = output.resolve()
+        if target in taken or target in around or (target.exists() and _identity(target) in identities):
+            raise InputError(f"Writing {output} would replace an input or another output. Choose a new name.")
+        if output in folders and not taken.isdisjoint(target.parents):
+            raise InputError(f"{output} lies inside an input or another output. Choose a place outside it.")
+        taken.add(target)
+
+
+def _identity(path: Path) -> object:
+    """The same for all links to a file, on file systems that number them."""
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else path
+
+
+def stamp(path: Path) -> str:
+    """Changes when a file, or any file in a folder, does. It does not reveal their names."""
+    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else filter(Path.exists, [path])
+    facts = [(file.name, file.stat().st_size, int(file.stat().st_mtime)) for file in files]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
 def write_text(path: FilePath, text: str) -> None:

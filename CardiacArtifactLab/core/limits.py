@@ -6,8 +6,12 @@ from collections.abc import Sequence
 from .errors import InputError
 
 MAX_VOXELS = 2**31
+MAX_SLICES = 50_000
 MAX_VIEWS = 1_000_000
 MAX_DETECTOR_PIXELS = 2**25
+MAX_POINTS = 200_000
+MAX_LENGTH_MM = 20_000
+MAX_TEXT_BYTES = 200 * 2**20
 
 
 def require_voxel_count(source: object, size: Sequence[int]) -> None:
@@ -23,3 +27,8 @@ def require_projection_count(source: object, shape: Sequence[int]) -> None:
             f"{source} claims projections of {' × '.join(map(str, shape))}; the limits are {MAX_VIEWS:,} views of "
             f"{MAX_DETECTOR_PIXELS:,} pixels. Check the file."
         )
+
+
+def require_at_most(source: object, count: float, limit: int, unit: str) -> None:
+    if not count <= limit:
+        raise InputError(f"{source} has {count:,.0f} {unit}; the limit is {limit:,}. Check the file and its units.")

@@ -5,8 +5,7 @@ import numpy as np
 from ..core.progress import Progress, silent
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .backends import columns_of, grid_vector, packed, with_border
-from .cpu.backend import CpuBackend
+from .backends import Backend, columns_of, grid_vector, packed, with_border
 from .cpu.wedges import UNSEEN
 from .filters import ramp_filter
 from .gating import Wedges, all_wedges, gate
@@ -26,7 +25,7 @@ class Awcr:
     def __init__(
         self,
         scan: Scan,
-        backend: CpuBackend,
+        backend: Backend,
         phase: float | None = None,
         window: str = "ram-lak",
         keep_filtered: bool = False,
@@ -56,6 +55,19 @@ class Awcr:
         return self._wedges.select(
             (self._wedges.height_mm > low_mm - reach_mm) & (self._wedges.height_mm < high_mm + reach_mm)
         )
+
+    def views_needed(self, grid: Volume) -> np.ndarray:
+        """A mask of the views that a reconstruction of `grid` reads."""
+        needed, wedges = np.zeros(self._scan.geometry.shape[0], bool), self._reaching(grid)
+        for number, sweep in enumerate(self._sweeps):
+            used, reach = (
+                np.sort(wedges.angle[wedges.sweep == number]),
+                np.abs(sweep.fan).max() + np.diff(sweep.angles).max(),
+            )
+            for turn in 2 * np.pi * np.arange(-1, 2) if sweep.closed else [0]:
+                low, high = (np.searchsorted(used, sweep.angles + turn + side) for side in (-reach, reach))
+                needed[sweep.views] |= high > low
+        return needed
 
     def _among(self, wedges: Wedges, views: np.ndarray) -> np.ndarray:
         return np.array([views[sweep.views[0]] for sweep in self._sweeps])[wedges.sweep]

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import DEVICES, InputError, require_choice
 from ..core.geometry import Geometry
 from ..core.volume import Volume
 from .cpu.backend import CpuBackend
 from .cuda.backend import CudaBackend
 
+Backend = CpuBackend | CudaBackend
 
-def choose_backend(device: str) -> CpuBackend:
+
+def choose_backend(device: str) -> Backend:
     """CUDA if it is asked for, or if `device` is auto and CuPy finds a GPU."""
-    if device not in ("auto", "cpu", "cuda"):
-        raise InputError(f"Unknown device '{device}'. Use auto, cpu or cuda.")
+    require_choice("device", device, DEVICES)
     if device != "cpu":
         try:
             import cupy
@@ -24,6 +25,11 @@ def choose_backend(device: str) -> CpuBackend:
     if device == "cuda":
         raise InputError("Projecting on a GPU needs CuPy and a CUDA device. Install the extra `cuda`, or use the CPU.")
     return CpuBackend()
+
+
+def projector_device(network_device: str) -> str:
+    """Where to project for networks on a device: a GPU that torch can use may still lack CuPy."""
+    return "cpu" if network_device == "cpu" else "auto"
 
 
 def packed(array: np.ndarray) -> np.ndarray:

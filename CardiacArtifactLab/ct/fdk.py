@@ -9,8 +9,7 @@ from ..core.geometry import Geometry
 from ..core.progress import Progress
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .backends import columns_of, grid_vector, packed, pixel_vector, with_border
-from .cpu.backend import CpuBackend
+from .backends import Backend, columns_of, grid_vector, packed, pixel_vector, with_border
 from .filters import ramp_filter
 from .motion import Motion
 from .operators import BackProjector
@@ -22,7 +21,7 @@ VIEWS_PER_CHUNK = 120
 class Fdk:
     """A linear operator from line integrals to attenuation per mm."""
 
-    def __init__(self, geometry: Geometry, grid: Volume, backend: CpuBackend, window: str = "ram-lak") -> None:
+    def __init__(self, geometry: Geometry, grid: Volume, backend: Backend, window: str = "ram-lak") -> None:
         if np.ptp(geometry.table_mm) > 0.5:
             raise InputError("FDK needs one circular scan, but the table moves. Use the method awr or awcr.")
         self._geometry, self._grid, self._backend, self._window = geometry, grid, backend, window

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from ..core.errors import InputError
+from ..core.errors import require_choice
 from ..core.parallel import thread_count
 
 WINDOWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -21,8 +21,7 @@ def ramp_filter(rows: np.ndarray, spacing_mm: float, window: str, fan_step: floa
 
     The filter is symmetric, so it is its own transpose.
     """
-    if window not in WINDOWS:
-        raise InputError(f"Unknown filter '{window}'. Use one of {', '.join(WINDOWS)}.")
+    require_choice("filter", window, WINDOWS)
     count = rows.shape[-1]
     length = fft.next_fast_len(2 * count, real=True)
     # Sampling the ramp in space, not in frequency, gets the mean value right.

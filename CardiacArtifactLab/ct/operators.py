@@ -6,8 +6,7 @@ import numpy as np
 
 from ..core.geometry import Geometry
 from ..core.volume import Volume
-from .backends import columns_of, grid_vector, packed, pixel_vector, with_border
-from .cpu.backend import CpuBackend
+from .backends import Backend, columns_of, grid_vector, packed, pixel_vector, with_border
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +15,7 @@ class Projector:
 
     geometry: Geometry
     grid: Volume
-    backend: CpuBackend
+    backend: Backend
 
     def _trace(self, volume: np.ndarray, sums: np.ndarray, transpose: bool) -> None:
         views, pixels = packed(self.geometry.vectors()), pixel_vector(self.geometry)
@@ -43,7 +42,7 @@ class BackProjector:
 
     geometry: Geometry
     grid: Volume
-    backend: CpuBackend
+    backend: Backend
     weighted: bool = False
 
     def _run(self, volume: np.ndarray, image: np.ndarray, transpose: bool) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.errors import InputError, require_range
+from ..core.errors import InputError, require_choice, require_range
 from ..core.geometry import Geometry
 from ..core.limits import require_voxel_count
 from ..core.progress import Progress, silent
@@ -73,8 +73,7 @@ def reconstruct(
     ramp filter, and `motion`, on the output grid, makes them follow the tissue (MC-FBP).
     `iterations` and `smoothing_hu` belong to `sart-tv`.
     """
-    if method not in METHODS:
-        raise InputError(f"Unknown method '{method}'. Use one of {', '.join(METHODS)}.")
+    require_choice("method", method, METHODS)
     if method == "auto":
         method = "awcr" if phase_percent is not None else "awr" if np.ptp(scan.geometry.table_mm) > 0.5 else "fdk"
     if (method == "awcr") != (phase_percent is not None):

@@ -9,8 +9,7 @@ from ..core.limits import require_voxel_count
 from ..core.progress import Progress
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .backends import packed
-from .cpu.backend import CpuBackend
+from .backends import Backend, packed
 from .operators import BackProjector, Projector
 from .redundancy import half_fan_taper
 
@@ -28,7 +27,7 @@ def _chords_mm(geometry: Geometry, grid: Volume) -> np.ndarray:
     return np.maximum(walls.max(axis=0).min(axis=-1) - walls.min(axis=0).max(axis=-1), 8 * grid.spacing_mm[0])
 
 
-def _coverage(geometry: Geometry, weights: np.ndarray, grid: Volume, backend: CpuBackend) -> np.ndarray:
+def _coverage(geometry: Geometry, weights: np.ndarray, grid: Volume, backend: Backend) -> np.ndarray:
     """An upper bound of the weight that each voxel receives, from a coarser grid."""
     step = np.array([COARSENING, COARSENING, 1])
     coarse = Volume(grid.array[:, ::COARSENING, ::COARSENING], grid.spacing_mm * step, grid.to_mm((step - 1) / 2))
@@ -50,7 +49,7 @@ def smooth_total_variation(image: np.ndarray, strength: float) -> np.ndarray:
 
 
 def sart_tv(
-    scan: Scan, wanted: Volume, backend: CpuBackend, passes: int, smoothing_hu: float, progress: Progress
+    scan: Scan, wanted: Volume, backend: Backend, passes: int, smoothing_hu: float, progress: Progress
 ) -> np.ndarray:
     """Attenuation per mm. It solves for all that the rays cross, which a smaller grid would otherwise absorb."""
     scanned = scan.geometry

@@ -8,8 +8,7 @@ from ..core.ecg import Ecg
 from ..core.geometry import Geometry
 from ..core.scan import WATER_PER_MM, Scan
 from ..core.volume import Volume, reorient
-from .backends import choose_backend, packed
-from .cpu.backend import CpuBackend
+from .backends import Backend, choose_backend, packed
 from .differentiable import apply
 from .motion import Motion
 from .operators import Projector
@@ -27,7 +26,7 @@ def _moved(array: torch.Tensor, grid: Volume, displacement_mm: np.ndarray) -> to
 
 
 def project_moving(
-    array: torch.Tensor, grid: Volume, geometry: Geometry, motion: Motion, backend: CpuBackend, step_mm: float = 0.3
+    array: torch.Tensor, grid: Volume, geometry: Geometry, motion: Motion, backend: Backend, step_mm: float = 0.3
 ) -> torch.Tensor:
     """Line integrals of a moving object, differentiable in `array`.
 

@@ -1,7 +1,9 @@
 """A model on disk: a folder with `card.json` and one safetensors file per ensemble member."""
 
+import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -65,16 +67,43 @@ def find_model(task: str, model: FilePath | None) -> Path:
     return folder / task if (folder / task).exists() else SHIPPED_MODELS / task
 
 
-def load_ensemble(folder: Path, build: Callable[..., nn.Module], device: torch.device) -> list[nn.Module]:
+@contextmanager
+def _member_files(folder: Path) -> Iterator[list[Path]]:
+    """Faults in reading them become one message."""
     card = read_card(folder)
-    members = []
-    try:
-        for member in card["members"]:
-            network = build(**card["architecture"])
-            network.load_state_dict(load_file(folder / Path(member["file"]).name))
-            members.append(network.eval().requires_grad_(False))
-    except (OSError, SafetensorError, RuntimeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The weights in {folder} are missing or damaged. Reinstall, or train the model.") from error
-    if not members:
+    if not card.get("members"):
         raise InputError(f"The model in {folder} has no trained member. Resume its training.")
-    return [member.to(device) for member in members]
+    try:
+        yield [folder / Path(member["file"]).name for member in card["members"]]
+    except (OSError, SafetensorError, RuntimeError, KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"The weights in {folder} are missing or damaged. Reinstall, or train the model.") from error
+
+
+def load_ensemble(folder: Path, build: Callable[..., nn.Module], device: torch.device) -> list[nn.Module]:
+    with _member_files(folder) as files:
+        members = [build(**read_card(folder)["architecture"]) for _ in files]
+        for member, file in zip(members, files, strict=True):
+            member.load_state_dict(load_file(file))
+    return [member.eval().requires_grad_(False).to(device) for member in members]
+
+
+def load_shared_layers(network: nn.Module, folder: Path, index: int) -> None:
+    with _member_files(folder) as files:
+        stored, own = load_file(files[index % len(files)]), network.state_dict()
+    shared = {name: weights for name, weights in stored.items() if name in own}
+    if not shared or any(weights.shape != own[name].shape for name, weights in shared.items()):
+        raise InputError(f"The model in {folder} has another architecture. Use the task and preset that trained it.")
+    network.load_state_dict(shared, strict=False)
+
+
+def lineage(folder: Path) -> dict[str, Any]:
+    """What a model that starts from this one records of it: its identity, and all the cases that it has seen."""
+    with _member_files(folder) as files:
+        digest, card = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest(), read_card(folder)
+        return {"task": card["task"], "sha256": digest, "data": cases_seen(card)}
+
+
+def cases_seen(card: dict[str, Any]) -> list[str]:
+    """The real cases behind a model."""
+    seen = [*card.get("data", []), *(card.get("start_from") or {}).get("data", [])]
+    return sorted({case for case in seen if case.startswith("real/")})

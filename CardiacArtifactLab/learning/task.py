@@ -19,6 +19,7 @@ class Case:
 
     group: str
     name: str
+    split: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,12 @@ class Task(Protocol):
 
 
 def split_cases(cases: Sequence[Case], rng: np.random.Generator) -> tuple[list[Case], list[Case]]:
-    """Training and validation cases. A fifth of each group validates; a group under five only trains."""
-    validation: list[Case] = []
-    for group in sorted({case.group for case in cases}):
+    """Training and validation cases. A fifth of each group validates; a group under five only trains.
+
+    Cases that name their split keep it.
+    """
+    validation = [case for case in cases if case.split == "validation"]
+    for group in sorted({case.group for case in cases if not case.split}):
         members = [case for case in cases if case.group == group]
         validation += [members[index] for index in rng.permutation(len(members))[: len(members) // 5]]
     return [case for case in cases if case not in validation], validation

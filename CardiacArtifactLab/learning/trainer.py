@@ -15,12 +15,14 @@ from torch import nn
 from ..core.errors import InputError
 from ..core.progress import Progress, portion, silent
 from .checkpoint import restore_checkpoint, write_checkpoint
-from .model_files import CARD_NAME, read_card, write_card, write_member
+from .model_files import CARD_NAME, lineage, load_shared_layers, read_card, write_card, write_member
 from .optimizer import Optimizer
 from .task import Preset, Samples, Task, split_cases
+from .team import Team
 
 WARM_UP = 0.015
 SPLIT_STREAM, VALIDATION_STREAM, FIRST_ROUND_STREAM = 0, 1, 2
+ALONE = Team()
 
 
 def learning_rate(preset: Preset, fraction_done: float) -> float:
@@ -29,15 +31,31 @@ def learning_rate(preset: Preset, fraction_done: float) -> float:
     return preset.learning_rate * min(fraction_done / WARM_UP + 0.02, (1 + math.cos(math.pi * fraction_done)) / 2)
 
 
+def _batch(samples: Samples, rows: np.ndarray, device: torch.device) -> Samples:
+    return {key: values[rows].to(device, torch.float32) for key, values in samples.items()}
+
+
+@torch.no_grad()
+def mean_loss(task: Task, network: nn.Module, samples: Samples, batch_size: int) -> float:
+    count, device = len(next(iter(samples.values()))), next(network.eval().parameters()).device
+    batches = np.array_split(np.arange(count), max(count // batch_size, 1))
+    return float(np.mean([task.loss(network, _batch(samples, rows, device)).item() for rows in batches]))
+
+
 @dataclass
 class Trainer:
-    """Trains `task` into `folder`. Every round is seeded, so a resumed run equals an uninterrupted one."""
+    """Trains `task` into `folder`. Every round is seeded, so a resumed run equals an uninterrupted one.
+
+    With `start_from`, the folder of a trained model, each member begins with the layers that it shares with that.
+    """
 
     task: Task
     preset: Preset
     folder: Path
     seed: int
     device: torch.device
+    start_from: Path | None = None
+    team: Team = ALONE
 
     def run(self, command: str, minutes: float = math.inf, progress: Progress = silent) -> bool:
         """Train for about `minutes` at most, and say whether the model is finished."""
@@ -48,7 +66,7 @@ class Trainer:
             if index < len(card["members"]) and card["members"][index]["finished"]:
                 continue
             for _ in self._rounds(index, card, portion(progress, index / count, (index + 1) / count)):
-                if time.monotonic() > deadline:
+                if self.team.leaders(time.monotonic() > deadline):
                     return False
         return True
 
@@ -60,6 +78,7 @@ class Trainer:
             "schedule": schedule,
             "seed": self.seed,
             "data": [f"{case.group}/{case.name}" for case in self.task.cases()],
+            "start_from": self.start_from and lineage(self.start_from),
         }
         if not (self.folder / CARD_NAME).exists():
             return {**settings, "command": command, "members": []}
@@ -73,15 +92,17 @@ class Trainer:
 
     def _rounds(self, index: int, card: dict[str, Any], progress: Progress) -> Iterator[None]:
         """Train one member, pausing after each unfinished round."""
-        preset, task = self.preset, self.task
+        preset, task, team = self.preset, self.task, self.team
 
-        def stream(number: int) -> np.random.Generator:
-            return np.random.default_rng([self.seed, index, number])
+        def stream(*numbers: int) -> np.random.Generator:
+            return np.random.default_rng([self.seed, index, *numbers])
 
         training_cases, validation_cases = split_cases(task.cases(), stream(SPLIT_STREAM))
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(int(stream(SPLIT_STREAM).integers(2**31)))
             network = task.network(**preset.architecture).to(self.device)
+        if self.start_from:
+            load_shared_layers(network, self.start_from, index)
         optimizer = Optimizer(network, preset.momentum, preset.weight_decay, preset.orthogonalise)
         checkpoint = self.folder / f"checkpoint-{index}.safetensors"
         member: dict[str, Any] = {"validation_cases": [f"{case.group}/{case.name}" for case in validation_cases]}
@@ -91,24 +112,27 @@ class Trainer:
             losses = member["validation_losses"]
         validation = task.draw(validation_cases, preset.validation_samples, stream(VALIDATION_STREAM))
         for number in range(len(losses), preset.rounds):
-            rng = stream(FIRST_ROUND_STREAM + number)
-            samples = task.draw(training_cases, preset.samples_per_round, rng)
+            rng = stream(FIRST_ROUND_STREAM + number, team.rank)
+            samples = task.draw(training_cases, max(preset.samples_per_round // team.size, 1), rng)
             step = f"Member {index + 1}, round {number + 1}" + (f", validation loss {losses[-1]:.4f}" if losses else "")
             for fraction in self._fit(network, optimizer, samples, number, rng):
                 progress(fraction, step)
-            loss = round(self._validate(network, validation), 5)
+            loss = round(team.leaders(mean_loss(task, network, validation, preset.batch_size)), 5)
             if not math.isfinite(loss):
                 raise InputError("Training diverged. Check the data for extreme values, or try another seed.")
-            if loss < min(losses, default=math.inf):
+            if team.rank == 0 and loss < min(losses, default=math.inf):
                 member |= {"file": write_member(self.folder, index, network), "best_round": number + 1}
             losses.append(loss)
             member |= {"validation_losses": losses, "finished": len(losses) == preset.rounds}
             card["members"][index:] = [member]
-            write_card(self.folder, card)
+            if team.rank == 0:
+                write_card(self.folder, card)
             if not member["finished"]:
-                write_checkpoint(checkpoint, network, optimizer, member)
+                if team.rank == 0:
+                    write_checkpoint(checkpoint, network, optimizer, member)
                 yield
-        checkpoint.unlink(missing_ok=True)
+        if team.rank == 0:
+            checkpoint.unlink(missing_ok=True)
 
     def _fit(
         self,
@@ -119,25 +143,16 @@ class Trainer:
         rng: np.random.Generator,
     ) -> Iterator[float]:
         """One round of steps, yielding the fraction of the schedule done."""
-        preset, count = self.preset, self.preset.samples_per_round
+        preset, count = self.preset, len(next(iter(samples.values())))
         order = np.concatenate([rng.permutation(count) for _ in range(preset.passes)])
-        batches = np.array_split(order, max(len(order) // preset.batch_size, 1))
+        batches = np.array_split(order, max(len(order) // max(preset.batch_size // self.team.size, 1), 1))
         network.train()
         for step, rows in enumerate(batches):
             fraction = (number + step / len(batches)) / preset.rounds
             optimizer.param_groups[0]["lr"] = learning_rate(preset, fraction)
             optimizer.zero_grad()
-            self.task.loss(network, self.task.augment(self._batch(samples, rows), rng)).backward()
+            self.task.loss(network, self.task.augment(_batch(samples, rows, self.device), rng)).backward()
+            self.team.average_gradients(network)
             nn.utils.clip_grad_norm_(network.parameters(), 2.0)
             optimizer.step()
             yield fraction
-
-    @torch.no_grad()
-    def _validate(self, network: nn.Module, samples: Samples) -> float:
-        network.eval()
-        count = self.preset.validation_samples
-        batches = np.array_split(np.arange(count), max(count // self.preset.batch_size, 1))
-        return float(np.mean([self.task.loss(network, self._batch(samples, rows)).item() for rows in batches]))
-
-    def _batch(self, samples: Samples, rows: np.ndarray) -> Samples:
-        return {key: values[rows].to(self.device, torch.float32) for key, values in samples.items()}

@@ -7,10 +7,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from ..core.errors import warn
-from ..core.files import FilePath
-from ..learning.devices import choose_device
-from ..learning.model_files import find_model, load_ensemble
+from ..learning.inference import Networks
 from .networks import MotionNet, ScoreNet, ViewAngleNet
 from .patches import MIRRORS, mirror_signs, mirrored
 
@@ -21,28 +18,15 @@ BATCH_SIZE = 64
 Apply = Callable[[nn.Module, torch.Tensor], Sequence[torch.Tensor]]
 
 
-class MotionNetworks:
-    """Loads each ensemble when it is first used, and moves to the CPU if the GPU runs out of memory."""
-
-    def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
-        self._model, self._device = model, choose_device(device)
-        self._ensembles: dict[str, list[nn.Module]] = {}
-
+class MotionNetworks(Networks):
     def _outputs(self, task: str, patches: np.ndarray, apply: Apply) -> list[np.ndarray]:
         """Each output of `apply(member, batch)` for all patches, as `[member, patch, ...]`."""
-        try:
-            if task not in self._ensembles:
-                self._ensembles[task] = load_ensemble(find_model(task, self._model), NETWORKS[task], self._device)
-            answers = [
-                [apply(member, batch.to(self._device)) for batch in torch.from_numpy(patches).split(BATCH_SIZE)]
-                for member in self._ensembles[task]
-            ]
-        except torch.cuda.OutOfMemoryError:
-            if self._device.type == "cpu":
-                raise
-            warn("The GPU ran out of memory, so the CPU was used instead.")
-            self._device, self._ensembles = torch.device("cpu"), {}
-            return self._outputs(task, patches, apply)
+
+        def work(ensemble: list[nn.Module]) -> list[list[Sequence[torch.Tensor]]]:
+            batches = torch.from_numpy(patches).split(BATCH_SIZE)
+            return [[apply(member, batch.to(self.device)) for batch in batches] for member in ensemble]
+
+        answers = self.run(task, NETWORKS[task], work)
         members = [[torch.cat(parts).cpu() for parts in zip(*batches, strict=True)] for batches in answers]
         return [torch.stack(parts).numpy() for parts in zip(*members, strict=True)]
 

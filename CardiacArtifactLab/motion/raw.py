@@ -13,7 +13,7 @@ from ..core.progress import Progress, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume
 from ..ct.awcr import Awcr
-from ..ct.backends import choose_backend
+from ..ct.backends import choose_backend, projector_device
 from ..ct.motion import Motion
 from ..ct.reconstruction import make_grid, to_hounsfield
 from .field import lattice_mm, upsample
@@ -45,8 +45,7 @@ def coronary_grid(scan: Scan, centerlines: Sequence[Centerline]) -> Volume:
 
 def _engine(scan: Scan, phase_percent: float | None, device: str, keep_filtered: bool) -> Awcr:
     require_range("The cardiac phase in percent", phase_percent or 0, 0, 100)
-    # A GPU that torch can use may still lack CuPy.
-    backend = choose_backend("cpu" if device == "cpu" else "auto")
+    backend = choose_backend(projector_device(device))
     return Awcr(scan, backend, None if phase_percent is None else phase_percent / 100, WINDOW, keep_filtered)
 
 

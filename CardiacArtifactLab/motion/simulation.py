@@ -21,7 +21,7 @@ TILE_STEP_MM = 6.0
 Motions = MotionModel | Mapping[str, MotionModel]
 
 
-def _knots_at(
+def knots_at(
     centerlines: Sequence[Centerline], motion: Motions, view_angle_deg: float, timing: ScanTiming, at_mm: np.ndarray
 ) -> np.ndarray:
     """The masked displacements `[point, knot, 3]`, for centerlines whose points are evenly spaced."""
@@ -62,7 +62,7 @@ def add_motion(
     points_mm = np.concatenate([line.points_mm for line in lines])
     if raw is None:
         tiling, angle_deg = Tiling(scan.volume, points_mm, TILE_STEP_MM), view_angle_deg - scan.turn_deg
-        knots_mm = _knots_at(lines, motion, angle_deg, timing, tiling.nodes_mm)
+        knots_mm = knots_at(lines, motion, angle_deg, timing, tiling.nodes_mm)
 
         def blur(node: int) -> np.ndarray:
             return tiling.spectrum.blur(timing.path(knots_mm[node]), angle_deg, overscan_deg)
@@ -74,6 +74,6 @@ def add_motion(
         # Compensating for the opposite of a motion that never happened makes its artifact.
         amplitudes = -timing.path(np.eye(len(KNOT_PHASES)), raw.half_turns(shot))
         share = portion(portion(progress, 0.3, 1), number / len(shots), (number + 1) / len(shots))
-        fields_at = partial(_knots_at, lines, motion, shot.view_angle_deg, timing)
+        fields_at = partial(knots_at, lines, motion, shot.view_angle_deg, timing)
         change_hu += raw.change(fields_at, amplitudes, points_mm, [REACH_MM + BOX_REACH_MM] * 3, share)
     return scan.original_plus(change_hu)

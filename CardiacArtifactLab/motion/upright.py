@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ..anatomy.sampling import Sampler
 from ..core.centerline import Centerline, keep_inside
+from ..core.changes import add_in_place
 from ..core.errors import warn
 from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
 
@@ -70,11 +71,7 @@ class UprightScan:
     def original_plus(self, change_hu: np.ndarray) -> Volume:
         """A copy of the original, with its type and padding, after adding a change given on `volume`'s grid."""
         result = self._original.with_array(self._original.array.copy())
-        voxels = self._region(result).array
-        changed = np.maximum(voxels + change_hu, AIR_HU)
-        if voxels.dtype.kind in "iu":
-            changed = np.clip(np.rint(changed), np.iinfo(voxels.dtype).min, np.iinfo(voxels.dtype).max)
-        np.copyto(voxels, changed, casting="unsafe", where=voxels > AIR_HU)
+        add_in_place(self._region(result).array, change_hu)
         return result
 
 

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.motion import ensembles
+from CardiacArtifactLab.learning import inference
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def test_a_wrong_model_folder_is_an_error(still, segment, tmp_path):
 
 
 def test_a_full_gpu_falls_back_to_the_cpu_and_says_so(monkeypatch, moving, segment, scores):
-    load = ensembles.load_ensemble
+    load = inference.load_ensemble
 
     def load_on_cpu_only(folder, build, device):
         if device.type == "cuda":
@@ -42,7 +42,7 @@ def test_a_full_gpu_falls_back_to_the_cpu_and_says_so(monkeypatch, moving, segme
         return load(folder, build, device)
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(ensembles, "load_ensemble", load_on_cpu_only)
+    monkeypatch.setattr(inference, "load_ensemble", load_on_cpu_only)
     with pytest.warns(cal.InputWarning, match="GPU ran out of memory"):
         [result] = cal.score_motion(moving, [segment])
     assert np.array_equal(result.level, scores["40 %"][0].level)

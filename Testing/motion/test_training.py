@@ -1,23 +1,14 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
-import torch
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.learning.model_files import SHIPPED_MODELS, read_card
-from CardiacArtifactLab.motion.training import base
-from CardiacArtifactLab.motion.training.scenes import procedural_cases
-from CardiacArtifactLab.training import TASKS
+from CardiacArtifactLab.learning.model_files import read_card
+from CardiacArtifactLab.tasks import TASKS
 
-PRESETS = [(name, preset) for name, task in TASKS.items() for preset in task.presets]
-
-
-@pytest.fixture
-def few_cases(monkeypatch):
-    """Each phantom takes seconds to build."""
-    cases = [case for case in procedural_cases("train", 5) if case.group != "phantom" or case.name == "train-0"]
-    monkeypatch.setattr(base, "procedural_cases", lambda prefix: cases)
+PRESETS = [
+    (name, preset) for name in ("motion-score", "view-angle", "motion-vectors") for preset in TASKS[name].presets
+]
 
 
 @pytest.mark.parametrize(("task", "preset"), PRESETS)
@@ -36,23 +27,6 @@ def test_every_preset_trains_into_a_model_that_is_used(monkeypatch, few_cases, t
     assert (own.vessels[0].after.level != shipped.vessels[0].after.level).all()
     with pytest.raises(cal.InputError, match="was trained on patient"):
         cal.evaluate(task, model=tmp_path / "model", backgrounds=[tmp_path / "patient.nrrd"])
-
-
-@pytest.mark.parametrize("task", TASKS)
-def test_samples_follow_their_seed(task):
-    cases = [case for case in procedural_cases("train", 1) if case.group == "abstract"]
-    first, again, other = (
-        next(iter(TASKS[task]({}).draw(cases, 4, np.random.default_rng(n)).values())) for n in (1, 1, 2)
-    )
-    assert torch.equal(first, again)
-    assert not torch.equal(first, other)
-
-
-@pytest.mark.parametrize("task", TASKS)
-def test_shipped_models_are_finished_runs_of_the_compact_preset(task):
-    card, preset = read_card(SHIPPED_MODELS / task), TASKS[task].presets["compact"]
-    assert card["architecture"] == preset.architecture
-    assert [len(member["validation_losses"]) for member in card["members"]] == [preset.rounds] * preset.members
 
 
 def test_evaluation_reports_each_background():

@@ -23,7 +23,7 @@ def _by_bands(work: Callable[[slice, np.ndarray], None], volume: np.ndarray, gri
 
 
 class CpuBackend:
-    """The interface of both back ends. The kernels' modules describe the arguments."""
+    """`CudaBackend` has the same methods. The kernels' modules describe the arguments."""
 
     def trace_rays(
         self,

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..cpu import wedges
-from ..cpu.backend import CpuBackend
 
 THREADS_PER_BLOCK = 256
 
@@ -16,7 +15,7 @@ def source() -> str:
     return "".join(constants) + Path(__file__).with_name("kernels.cu").read_text(encoding="utf-8")
 
 
-class CudaBackend(CpuBackend):
+class CudaBackend:
     def __init__(self, cupy: Any) -> None:
         self._cupy, self._module = cupy, cupy.RawModule(code=source())
 

@@ -1,26 +1,30 @@
 """What the three motion tasks share."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.volume import Volume
-from ...learning.task import Case, Sample, Samples, stack_samples
-from .scenes import SceneSource, procedural_cases
+from ...core.files import FilePath
+from ...learning.simulated_task import SimulatedTask, Site
+from ...learning.task import Case
+from ..ensembles import MotionNetworks
+from .scenes import SceneSource
 
 
-class SceneTask:
-    """A task that learns from simulated scenes; `backgrounds` are real chest CT to paint vessels on."""
+class SceneTask(SimulatedTask):
+    procedural_groups = ("phantom", "abstract", "bare")
+    follows_look = True
 
-    def __init__(self, backgrounds: Mapping[str, Volume]) -> None:
-        self.source = SceneSource(backgrounds)
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.source = SceneSource(site)
 
-    def cases(self) -> list[Case]:
-        return procedural_cases("train") + self.source.real_cases()
-
-    def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
+    def measure(
+        self, networks: MotionNetworks, cases: Sequence[Case], count: int, rng: np.random.Generator
+    ) -> dict[str, float]:
         raise NotImplementedError
 
-    def draw(self, cases: Sequence[Case], count: int, rng: np.random.Generator) -> Samples:
-        return stack_samples(list(islice(self.samples(cases, rng), count)))
+    def test(
+        self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
+    ) -> dict[str, float]:
+        return self.measure(MotionNetworks(model, device), cases, count, rng)

@@ -12,6 +12,8 @@ from ..spectrum import TIMES, BlockSpectrum, polynomial_path
 from .scenes import Scene, SceneSource
 
 MAX_SPEED_MM = 9.0
+EDGE_MM = 0.6
+"""A kernel's edge gain amplifies what is finer than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +48,15 @@ def still_scans(
             coarse = rng.random() < 0.1
             blur_mm = rng.uniform(0.5, 0.95) if coarse else rng.uniform(0.1, 0.5)
             z_blur_mm = rng.uniform(0.5, 1.1) if coarse or rng.random() < 0.05 else rng.uniform(0, 0.45)
-            signal = sharp * (_gaussian(radial, blur_mm) * _gaussian(spectrum.kz, z_blur_mm) * rng.uniform(0.85, 1.15))
-            shaping = radial ** rng.uniform(0.1, 0.5) * _gaussian(radial, blur_mm + rng.uniform(0.05, 0.3))
-            shaping = shaping * _gaussian(spectrum.kz, z_blur_mm * rng.uniform(0.4, 1) + 0.1)
+            gain, power, noise_blur_mm, noise_z_share = rng.uniform(
+                [0.85, 0.1, 0.05, 0.4], [1.15, 0.5, 0.3, 1]
+            ).tolist()
             noise_hu = rng.uniform(0, 8) if scene.bare else rng.uniform(3, 25 if coarse else 40)
+            noise_hu, blur_mm, edge_gain = source.look.instead_of(noise_hu, blur_mm, 0)
+            edges = 1 + edge_gain * (1 - _gaussian(radial, EDGE_MM))
+            signal = sharp * (edges * _gaussian(radial, blur_mm) * _gaussian(spectrum.kz, z_blur_mm) * gain)
+            shaping = edges * radial**power * _gaussian(radial, blur_mm + noise_blur_mm)
+            shaping = shaping * _gaussian(spectrum.kz, z_blur_mm * noise_z_share + 0.1)
             shaping *= float(noise_hu * np.sqrt(depth * height * width / 2 / np.square(shaping).mean()))
             start = rng.integers(len(white) - bins)
             yield StillScan(

@@ -1,7 +1,6 @@
 """Motion-free blocks with a vessel through the middle, on phantom, real and abstract backgrounds."""
 
-import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +11,14 @@ from ...anatomy.sampling import Sampler
 from ...anatomy.texture import smooth_field
 from ...anatomy.thorax import Thorax, random_thorax
 from ...anatomy.vessels import STEP_MM, Vessel, fill, paint_vessels, vessel_through, with_random_disease
+from ...core.centerline import Centerline, keep_inside
 from ...core.errors import InputError
 from ...core.volume import Volume, crop_around
+from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
 from ..patches import BLOCK_SPACING_MM
 
 GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
-PROCEDURAL_CASES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,6 @@ class Scene:
     volume: Volume
     vessel: Vessel
     bare: bool
-
-
-def procedural_cases(prefix: str, count: int = PROCEDURAL_CASES) -> list[Case]:
-    return [Case(group, f"{prefix}-{n}") for group in ("phantom", "abstract", "bare") for n in range(count)]
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:
@@ -110,22 +106,30 @@ def _heart_region(name: str, volume: Volume) -> tuple[Sampler, np.ndarray]:
     return Sampler(crop_around(volume, sites_mm, 30)), sites_mm
 
 
-class SceneSource:
-    """Draws scenes from procedural cases and from real chest CT, named in `backgrounds`."""
+def _coronary_region(volume: Volume, centerlines: Sequence[Centerline]) -> tuple[Sampler, list[Centerline]]:
+    lines = [line.resampled(STEP_MM) for line in keep_inside(volume, centerlines)]
+    return Sampler(crop_around(volume, np.concatenate([line.points_mm for line in lines]), 30)), lines
 
-    def __init__(self, backgrounds: Mapping[str, Volume]) -> None:
-        self._real = {name: _heart_region(name, volume) for name, volume in backgrounds.items()}
+
+class SceneSource:
+    """Draws scenes from procedural cases and real CT. Vessels are painted on a CT that has no centerlines."""
+
+    def __init__(self, site: Site) -> None:
+        self.look = site.look
+        self._coronaries = {
+            name: _coronary_region(site.volumes[name], lines) for name, lines in site.centerlines.items()
+        }
+        self._real = {
+            name: _heart_region(name, volume) for name, volume in site.volumes.items() if name not in self._coronaries
+        }
         self._phantoms: dict[str, tuple[Sampler, Thorax]] = {}
 
-    def real_cases(self) -> list[Case]:
-        return [Case("real", name) for name in self._real]
-
     def draw(self, cases: Sequence[Case], shape: Sequence[int], rng: np.random.Generator) -> Scene:
-        groups = [case.group for case in cases]
-        shares = np.array([GROUP_SHARES[group] / groups.count(group) for group in groups])
-        case = cases[rng.choice(len(cases), p=shares / shares.sum())]
+        case = pick_case(cases, GROUP_SHARES, rng)
         origin_mm = -np.array([(shape[2] - 1) / 2, (shape[1] - 1) / 2, shape[0] // 2]) * BLOCK_SPACING_MM
         block = Volume(np.zeros(shape, np.float32), np.array(BLOCK_SPACING_MM), origin_mm)
+        if case.group == "real" and case.name in self._coronaries:
+            return self._own_coronary(block, case.name, rng)
         lumen_hu = rng.uniform(230, 650)
         if case.group == "phantom":
             vessels, lumen_hu = self._fill_from_phantom(block, case.name, rng)
@@ -148,16 +152,23 @@ class SceneSource:
         paint_vessels(block, painted, lumen_hu, fat_mm, rng.uniform(-110, -20), max(rng.uniform(-0.6, 0.5), 0))
         return Scene(block, vessels[0], False)
 
+    def _own_coronary(self, block: Volume, name: str, rng: np.random.Generator) -> Scene:
+        sampler, lines = self._coronaries[name]
+        lengths = np.array([len(line.points_mm) for line in lines])
+        line = lines[rng.choice(len(lines), p=lengths / lengths.sum())]
+        centre_mm, frame = rng.choice(line.points_mm), _tilted_frame(rng)
+        block.array[:] = _sample(sampler, block, centre_mm + rng.normal(0, 0.4, 3), frame)
+        return Scene(block, Vessel(line, np.ones(len(line.points_mm))).moved(frame, centre_mm), False)
+
     def _fill_from_phantom(self, block: Volume, name: str, rng: np.random.Generator) -> tuple[list[Vessel], float]:
         if name not in self._phantoms:
-            # A two-word seed keeps these apart from every phantom that users make.
-            thorax = random_thorax(np.random.default_rng([zlib.crc32(name.encode()), 1]))
+            thorax = random_thorax(case_rng(name))
             self._phantoms[name] = Sampler(thorax.tissues), thorax
         sampler, thorax = self._phantoms[name]
         lengths = np.array([len(vessel.healthy_radius_mm) for vessel in thorax.coronaries])
         chosen = thorax.coronaries[rng.choice(len(lengths), p=lengths / lengths.sum())]
         centre_mm = rng.choice(chosen.centerline.points_mm)
-        frame = Rotation.from_euler("xyz", [*rng.normal(0, 20, 2), rng.uniform(0, 360)], degrees=True).as_matrix()
+        frame = _tilted_frame(rng)
         block.array[:] = _sample(sampler, block, centre_mm, frame)
         vessels = [chosen, *(vessel for vessel in thorax.coronaries if vessel is not chosen)]
         return [vessel.moved(frame, centre_mm) for vessel in vessels], thorax.blood_hu * rng.uniform(0.7, 1.15)
@@ -172,6 +183,10 @@ class SceneSource:
         enhanced_hu = lumen_hu * rng.uniform(0.5, 1.3)
         knots_hu = [-1100, -100, 0.4 * blood_hu, blood_hu, 3000]
         block.array[:] = np.interp(tissue_hu, knots_hu, [-1100, -100, rng.uniform(40, 130), enhanced_hu, 3000])
+
+
+def _tilted_frame(rng: np.random.Generator) -> np.ndarray:
+    return Rotation.from_euler("xyz", [*rng.normal(0, 20, 2), rng.uniform(0, 360)], degrees=True).as_matrix()
 
 
 def _sample(sampler: Sampler, block: Volume, centre_mm: np.ndarray, frame: np.ndarray) -> np.ndarray:

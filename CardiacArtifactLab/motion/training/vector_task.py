@@ -49,6 +49,7 @@ def _earlier_estimate(truth_mm: np.ndarray, rng: np.random.Generator) -> np.ndar
 class VectorTask(SceneTask):
     name = VECTOR_TASK
     network = MotionNet
+    tests_on_draws = False
     presets: Mapping[str, Preset] = {
         "compact": Preset({"channels": [32, 48, 80], "units": [1, 1, 1]}, 1, 80, 4096, 3, 48, 6e-3),
         "paper": Preset(

@@ -1,0 +1,40 @@
+"""Adding a correction to a volume, which keeps its grid, its type and its padding."""
+
+import numpy as np
+from scipy import ndimage
+
+from .volume import AIR_HU, Volume, reorient
+
+
+def _padding(plane: np.ndarray) -> np.ndarray:
+    """The floor of the scale where it reaches the slice's border; elsewhere it is a dark streak."""
+    dark = plane <= AIR_HU
+    return np.asarray(dark & ~ndimage.binary_fill_holes(~dark)) if dark.any() else dark
+
+
+def add_in_place(voxels: np.ndarray, change_hu: np.ndarray) -> None:
+    for plane, change in zip(voxels, change_hu, strict=True):
+        if change.any():
+            changed = np.maximum(np.maximum(plane, AIR_HU, dtype=np.result_type(plane, change)) + change, AIR_HU)
+            if plane.dtype.kind in "iu":
+                changed = np.clip(np.rint(changed), np.iinfo(plane.dtype).min, np.iinfo(plane.dtype).max)
+            np.copyto(plane, changed, casting="unsafe", where=(change != 0) & ~_padding(plane))
+
+
+def plus_change(original: Volume, upright_change_hu: np.ndarray) -> Volume:
+    """A copy of `original` after a change on the grid of `reorient(original)`."""
+    result = original.with_array(original.array.copy())
+    add_in_place(reorient(result).array, upright_change_hu)
+    return result
+
+
+def on_grid_of(original: Volume, upright_array: np.ndarray) -> Volume:
+    """Voxels on the grid of `reorient(original)`, in the order of `original`."""
+    result = original.with_array(np.empty(original.array.shape, upright_array.dtype))
+    reorient(result).array[:] = upright_array
+    return result
+
+
+def as_float(volume: Volume) -> Volume:
+    """A contiguous copy in which padding reads as air."""
+    return volume.with_array(np.maximum(volume.array, AIR_HU, dtype=np.float32, order="C"))

@@ -1,0 +1,44 @@
+"""Running trained ensembles."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import torch
+from torch import nn
+
+from ..core.errors import warn
+from ..core.files import FilePath
+from .devices import choose_device
+from .model_files import find_model, load_ensemble
+
+Result = TypeVar("Result")
+
+
+class Networks:
+    """Loads each ensemble when it is first used, and moves to the CPU if the GPU runs out of memory."""
+
+    def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
+        self._model, self.device = model, choose_device(device)
+        self._ensembles: dict[str, list[nn.Module]] = {}
+
+    def run(self, task: str, build: Callable[..., nn.Module], work: Callable[[list[Any]], Result]) -> Result:
+        """`work(members)`, which must put its tensors on `device`."""
+        try:
+            if task not in self._ensembles:
+                self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
+            return work(self._ensembles[task])
+        except torch.cuda.OutOfMemoryError:
+            if self.device.type == "cpu":
+                raise
+            warn("The GPU ran out of memory, so the CPU was used instead.")
+            self.device, self._ensembles = torch.device("cpu"), {}
+            return self.run(task, build, work)
+
+    def mean(self, task: str, build: Callable[..., nn.Module], *inputs: torch.Tensor) -> torch.Tensor:
+        """The members' mean answer, on the CPU."""
+
+        def work(members: list[nn.Module]) -> torch.Tensor:
+            on_device = [values.to(self.device) for values in inputs]
+            return torch.stack([member(*on_device) for member in members]).mean(0).cpu()
+
+        return self.run(task, build, work)

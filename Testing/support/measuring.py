@@ -13,6 +13,11 @@ def near_vessels(volume, centerlines, radius_mm=4.0):
     return ndimage.distance_transform_edt(off_line, sampling=volume.spacing_mm[::-1]) < radius_mm
 
 
+def near_leads(labels, nearest_mm=3.0, farthest_mm=20.0):
+    distance_mm = ndimage.distance_transform_edt(labels.array == 0, sampling=labels.spacing_mm[::-1])
+    return (distance_mm > nearest_mm) & (distance_mm < farthest_mm)
+
+
 def rmse(volume, truth, region):
     return float(np.sqrt(np.square(volume.array[region] - truth.array[region].astype(float)).mean()))
 

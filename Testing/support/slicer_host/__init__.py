@@ -16,8 +16,23 @@ from PySide6 import QtCore, QtWidgets
 
 from . import parameter_wrapper, pythonqt, scripted_module, services, widgets
 
-LOGICS = ("Colors", "Volumes", "Models", "Markups", "Tables", "Plots", "Sequences", "Texts", "SubjectHierarchy")
-LOGIC_CLASS_NAMES = {"Colors": "Color", "SubjectHierarchy": "SubjectHierarchyModule"}
+LOGICS = (
+    "Colors",
+    "Volumes",
+    "Models",
+    "Markups",
+    "Tables",
+    "Plots",
+    "Sequences",
+    "Texts",
+    "Segmentations",
+    "SubjectHierarchy",
+)
+LOGIC_CLASS_NAMES = {
+    "Colors": "Color",
+    "Segmentations": "SegmentationsModule",
+    "SubjectHierarchy": "SubjectHierarchyModule",
+}
 SLICE_VIEWS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 # Like the real launcher, it stays alive as the parent of the interpreter.
 LAUNCHER = '#!/bin/sh\n"{python}" "$@"\nexit $?\n'

@@ -9,6 +9,8 @@ import vtk
 WIDGET_VALUES = {
     "QCheckBox": ("checked", "stateChanged"),
     "QSpinBox": ("value", "valueChanged"),
+    "QSlider": ("value", "valueChanged"),
+    "QDoubleSpinBox": ("value", "valueChanged"),
     "QLineEdit": ("text", "textChanged"),
     "QComboBox": ("currentText", "currentIndexChanged"),
 }

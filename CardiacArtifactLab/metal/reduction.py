@@ -1,0 +1,112 @@
+"""Metal artifact reduction by any method, on a volume or a raw scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.changes import as_float, on_grid_of, plus_change
+from ..core.errors import InputError, require_choice, warn
+from ..core.files import FilePath
+from ..core.progress import Progress, portion, silent
+from ..core.scan import Scan
+from ..core.volume import Volume, reorient, require_hounsfield
+from ..ct.backends import projector_device
+from ..learning.inference import Networks
+from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
+from .finding import find_leads
+from .image_only import remove_leads
+from .modeling import model_leads
+from .networks import CLIP_HU, SHADOW_THRESHOLD
+from .rescan import RawRescan, VirtualRescan
+from .results import METHODS, MetalReduction
+from .shadows import fill_shadows, largest_components, shadow_probabilities
+
+THICK_SLICE_MM = 2.0
+
+
+def _dypar(
+    raw: RawRescan, plus: bool, phase_percent: float | None, networks: Networks, device: str, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in HU and the probability of a lead."""
+    maps = shadow_probabilities(raw.scan, raw.needed, networks, portion(progress, 0, 0.3))
+    shadows = {view: np.flatnonzero(values > SHADOW_THRESHOLD).astype(np.int32) for view, values in maps}
+    probability = model_leads(
+        raw.scan, shadows, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4)
+    )
+    if not find_leads(raw.image.with_array(probability)).curves:
+        return np.zeros_like(probability), np.zeros_like(probability)
+    if not plus:
+        shadows = largest_components(shadows, raw.needed, raw.scan)
+    patched = fill_shadows(raw.scan, shadows, networks if plus else None, portion(progress, 0.4, 0.7))
+    return raw.change_hu(patched, portion(progress, 0.7, 1)), probability
+
+
+def _reinsert(change_hu: np.ndarray, image_hu: np.ndarray, probability: np.ndarray, labels: np.ndarray) -> None:
+    """Paint the leads where they were in the middle of the scan, as bright as it shows them, with a soft edge."""
+    if labels.any():
+        lead_hu, at = min(np.percentile(image_hu[labels > 0], 95), CLIP_HU), np.nonzero(labels)
+        change_hu[at] += np.clip(4 * probability[at] - 1.7, 0, 1) * (lead_hu - image_hu[at] - change_hu[at])
+
+
+def reduce_metal(
+    source: Volume | Scan,
+    *,
+    method: str = "auto",
+    reinsert: bool = True,
+    phase_percent: float | None = None,
+    size: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    centre_mm: Sequence[float] | None = None,
+    model: FilePath | None = None,
+    device: str = "auto",
+    progress: Progress = silent,
+) -> MetalReduction:
+    """Remove the artifacts of pacemaker leads, and with `reinsert` put the leads back.
+
+    `auto` is `image` for a volume and `dypar+` for a raw scan. `dypar`, `second-pass` and `nmar` are there to compare.
+    The phase and the grid apply to a raw scan, as in `reconstruct`.
+    """
+    require_choice("method", method, METHODS)
+    grid = {"phase_percent": phase_percent, "size": size, "spacing": spacing, "centre_mm": centre_mm}
+    networks, device = Networks(model, device), projector_device(device)
+    method = method if method != "auto" else "dypar+" if isinstance(source, Scan) else "image"
+    rescan: RawRescan | VirtualRescan
+    if isinstance(source, Scan):
+        rescan = RawRescan(source, grid | {"device": device}, portion(progress, 0, 0.25))
+        original, progress = rescan.image, portion(progress, 0.25, 1)
+    else:
+        if method.startswith("dypar") or any(value is not None for value in grid.values()):
+            raise InputError(
+                "DyPAR, a cardiac phase and an output grid need a raw scan. For a volume, use the method image."
+            )
+        require_hounsfield(source)
+        original, rescan = source, VirtualRescan(as_float(reorient(source)), device)
+    image = rescan.image
+    if method in THRESHOLDS_HU:
+        metal = threshold_metal(image.array, method)
+        probability, labels = metal.astype(np.float32), metal.astype(np.uint8)
+        change_hu = (
+            (nmar if method == "nmar" else second_pass)(rescan, metal, progress) if metal.any() else 0 * probability
+        )
+        change_hu[metal] *= not reinsert
+        curves = find_leads(image.with_array(probability)).curves
+    else:
+        if isinstance(rescan, RawRescan) and method != "image":
+            change_hu, probability = _dypar(rescan, method == "dypar+", phase_percent, networks, device, progress)
+        else:
+            change_hu, probability = remove_leads(image, networks, device, progress)
+        found = find_leads(image.with_array(probability))
+        labels, curves = found.labels, found.curves
+        if not curves:
+            change_hu[:] = 0
+        elif reinsert:
+            _reinsert(change_hu, image.array, probability, labels)
+    if curves and method == "image" and image.spacing_mm[2] > THICK_SLICE_MM:
+        warn(
+            f"The slices are {image.spacing_mm[2]:g} mm thick, and the network knows 1.6 mm at most. Use thinner ones."
+        )
+    del image, rescan
+    corrected = plus_change(original, change_hu)
+    return MetalReduction(
+        corrected, original, on_grid_of(original, labels), on_grid_of(original, probability), curves, method
+    )

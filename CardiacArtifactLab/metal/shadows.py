@@ -1,0 +1,106 @@
+"""DyPAR+ in the projections: segmenting the leads' shadows, and filling them."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import torch
+from scipy import ndimage
+
+from ..core.centerline import runs_of
+from ..core.progress import Progress
+from ..core.scan import WATER_PER_MM, Scan
+from ..ct.rebinning import find_sweeps
+from ..learning.inference import Networks
+from .interpolation import inverse_distance_weighting
+from .networks import INPAINTING_TASK, SHADOW_STEP_DEG, SHADOW_TASK, SHADOW_VIEWS, InpaintingNet, SegmentationNet
+from .rescan import PatchedProjections
+
+VIEWS_PER_BATCH = 8
+INPAINTING_CONTEXT = 24
+Shadows = dict[int, np.ndarray]
+"""For each view, the flat indices of the pixels that a lead shades."""
+
+
+def _view(scan: Scan, number: int) -> torch.Tensor:
+    return torch.from_numpy(scan.read(slice(number, number + 1)) * np.float32(WATER_PER_MM / scan.water_per_mm))
+
+
+def _chains(scan: Scan, needed: np.ndarray) -> Iterator[np.ndarray]:
+    """Views `SHADOW_STEP_DEG` apart, with context at both ends. Their middles hold each needed view once."""
+    reach = SHADOW_VIEWS // 2
+    for sweep in find_sweeps(scan.geometry):
+        step = max(round(np.radians(SHADOW_STEP_DEG) / np.median(np.diff(sweep.angles))), 1)
+        for run in runs_of(needed[sweep.views]):
+            for first in range(run.start, min(run.start + step, run.stop)):
+                places = np.arange(first - reach * step, run.stop + reach * step, step)
+                # Past the end of a sweep the views run back, so that shadows keep their speed.
+                last = len(sweep.views) - 1
+                yield sweep.views[places % (last + 1) if sweep.closed else np.abs((places + last) % (2 * last) - last)]
+
+
+def _follow(scan: Scan, chain: np.ndarray, networks: Networks, members: list[SegmentationNet]) -> np.ndarray:
+    """Probabilities along a chain. Each view is encoded once, and kept while it is some view's neighbour."""
+    kept: list[list[torch.Tensor]] = [[] for _ in members]
+    probabilities = []
+    for views in np.array_split(chain, -(-len(chain) // VIEWS_PER_BATCH)):
+        images, answers = torch.stack([_view(scan, view) for view in views]).to(networks.device), []
+        for member, levels in zip(members, kept, strict=True):
+            new = member.encode(images)
+            levels[:] = (
+                [torch.cat([old[1 - SHADOW_VIEWS :], more]) for old, more in zip(levels, new, strict=True)]
+                if levels
+                else new
+            )
+            if len(levels[0]) >= SHADOW_VIEWS:
+                answers.append(member.decode([level[None] for level in levels], images.shape[2:])[0, :, 0].sigmoid())
+        if answers:
+            probabilities.append(torch.stack(answers).mean(0).half().cpu().numpy())
+    return np.concatenate(probabilities)
+
+
+def shadow_probabilities(
+    scan: Scan, needed: np.ndarray, networks: Networks, progress: Progress
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each needed view's number and map, in no particular order."""
+    reach, done = SHADOW_VIEWS // 2, 0
+    for chain in _chains(scan, needed):
+        progress(done / needed.sum(), "Segmenting the leads' shadows")
+        maps = networks.run(SHADOW_TASK, SegmentationNet, partial(_follow, scan, chain, networks))
+        yield from zip(chain[reach:-reach].tolist(), maps, strict=True)
+        done += len(maps)
+
+
+def masks_of(shadows: Shadows, views: np.ndarray, scan: Scan) -> np.ndarray:
+    masks = np.zeros((len(views), *scan.geometry.shape[1:]), bool)
+    for mask, view in zip(masks, views.tolist(), strict=True):
+        mask.put(shadows.get(view, []), True)
+    return masks
+
+
+def largest_components(shadows: Shadows, needed: np.ndarray, scan: Scan) -> Shadows:
+    """DyPAR's cleaning, in each unbroken run of views."""
+    kept: Shadows = {}
+    for run in runs_of(needed):
+        labels, count = ndimage.label(masks_of(shadows, np.arange(run.start, run.stop), scan), np.ones((3, 3, 3)))
+        if count:
+            largest = np.bincount(labels[labels > 0]).argmax()
+            kept |= {view: np.flatnonzero(image == largest) for view, image in enumerate(labels, run.start)}
+    return kept
+
+
+def fill_shadows(scan: Scan, shadows: Shadows, networks: Networks | None, progress: Progress) -> PatchedProjections:
+    """By InpaintingNets, or without `networks` by inverse distance weighting."""
+    patched = PatchedProjections(scan)
+    for done, view in enumerate(views := sorted(view for view in shadows if len(shadows[view]))):
+        progress(done / len(views), "Filling the shadows")
+        measured, mask = _view(scan, view), masks_of(shadows, np.array([view]), scan)
+        if networks is None:
+            measured = torch.from_numpy(inverse_distance_weighting(measured.numpy(), mask))
+        else:
+            shaded = np.flatnonzero(mask.any(axis=(0, 1)))
+            near = ..., slice(max(shaded[0] - INPAINTING_CONTEXT, 0), shaded[-1] + INPAINTING_CONTEXT)
+            known = torch.from_numpy(~mask[near]).float()
+            measured[near] = networks.mean(INPAINTING_TASK, InpaintingNet, measured[near][None], known[None])[0]
+        patched.replace(view, mask, measured.numpy() * np.float32(scan.water_per_mm / WATER_PER_MM))
+    return patched

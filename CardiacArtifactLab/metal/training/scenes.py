@@ -1,0 +1,68 @@
+"""Random hearts with leads, and with things that are not leads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...anatomy.body import heart_centre_mm
+from ...anatomy.heart import STANDARD_HEART
+from ...anatomy.resampling import centred_grid, resample
+from ...anatomy.sampling import Sampler
+from ...anatomy.thorax import random_thorax
+from ...anatomy.vessels import paint_vessels
+from ...learning.simulated_task import SimulatedTask, Site, case_rng, pick_case
+from ...learning.task import Case
+from ..clutter import random_metal_clutter
+from ..leads import TEMPLATES, Lead, beating_wires, template_knots
+from ..wires import Wire
+
+GROUP_SHARES = {"phantom": 0.55, "real": 0.45}
+REAL_GRID = (320, 256, 128), (1.2, 1.2, 1.2)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The heart is at the origin of `anatomy`. `clutter` has a list of wires for each kind."""
+
+    anatomy: Sampler
+    leads: list[Wire]
+    clutter: list[list[Wire]]
+
+
+def random_leads(rng: np.random.Generator, as_published: bool = False) -> list[Wire]:
+    """Beating leads around the origin; `as_published`, they are 2 mm and 4500 HU throughout."""
+    turn = Rotation.from_rotvec(rng.normal(0, 0.25, 3)).as_matrix()
+    landmarks_mm = STANDARD_HEART.landmarks_mm @ turn * rng.uniform(0.85, 1.15, 3) + rng.normal(0, 6, 3)
+    leads = []
+    for name in rng.permutation(list(TEMPLATES))[: rng.choice([1, 2, 2, 2, 3, 3])]:
+        knots_mm = template_knots(name, landmarks_mm, rng, rng.uniform(1, 4))
+        density_hu = float(np.clip(rng.lognormal(np.log(5000), 0.4), 2600, 14000))
+        lead = Lead(knots_mm, rng.triangular(1.3, 2, 2.9), density_hu, rng.random() < 0.8, rng.random() < 0.12)
+        leads.append(Lead(knots_mm, electrodes=False) if as_published else lead)
+    return beating_wires(leads, landmarks_mm, 0.75, rng.uniform(4, 16), rng)
+
+
+class LeadTask(SimulatedTask):
+    procedural_count = 15
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._anatomy: dict[Case, Sampler] = {}
+
+    def _load(self, case: Case) -> Sampler:
+        if case.group == "real":
+            volume = self.site.volumes[case.name]
+            around_heart = resample(volume, centred_grid(*REAL_GRID, heart_centre_mm(volume)))
+            return Sampler(centred_grid(*REAL_GRID).with_array(around_heart.array))
+        thorax = random_thorax(case_rng(case.name))
+        paint_vessels(thorax.tissues, thorax.coronaries, thorax.blood_hu, 0, 0)
+        return Sampler(thorax.tissues)
+
+    def scene(self, cases: Sequence[Case], rng: np.random.Generator) -> Scene:
+        case = pick_case(cases, GROUP_SHARES, rng)
+        if case not in self._anatomy:
+            self._anatomy[case] = self._load(case)
+        anatomy = self._anatomy[case]
+        return Scene(anatomy, random_leads(rng), random_metal_clutter(anatomy, np.zeros(3), rng))

@@ -1,0 +1,137 @@
+"""Reducing breathing artifacts in a cone-beam volume or scan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from monai.inferers import sliding_window_inference
+from scipy import ndimage
+
+from ..anatomy.body import body_mask
+from ..anatomy.resampling import regridded, resample
+from ..core.changes import as_float, plus_change
+from ..core.errors import InputError, require_choice, warn
+from ..core.files import FilePath
+from ..core.progress import Progress, portion, silent
+from ..core.scan import Scan
+from ..core.volume import Volume, crop_around, reorient, require_hounsfield
+from ..ct.backends import choose_backend, projector_device
+from ..ct.fdk import Fdk
+from ..ct.reconstruction import reconstruct
+from ..ct.redundancy import is_full_turn, is_half_fan
+from ..learning.inference import Networks
+from .networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
+from .pooling import pooled_geometry, pooled_projections
+from .results import DOMAINS, TRUTHS, CbctReduction
+
+MARGIN_MM = 24.0
+MIRRORS = [(), (-1,), (-2,), (-1, -2)]
+
+
+def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Progress) -> torch.Tensor:
+    """VE-Net on overlapping windows, averaged over mirrored views."""
+    shape = tuple(image_hu.shape)
+    lacking = [(0, max(wanted - count, 0)) for wanted, count in zip(WINDOW, shape, strict=True)]
+    padded = torch.from_numpy(np.pad(image_hu.cpu().numpy(), lacking, mode="symmetric")).to(image_hu.device)
+    total, done = np.prod(np.ceil(2 * np.divide(padded.shape, WINDOW) - 1)), 0
+
+    def predict(window: torch.Tensor) -> torch.Tensor:
+        nonlocal done
+        progress(min(done / total, 1), "Reducing the artifacts")
+        done += 1
+        views = member(torch.cat([window[:, 0].flip(axes) for axes in MIRRORS]))[:, truth]
+        return torch.stack([view.flip(axes) for view, axes in zip(views, MIRRORS, strict=True)]).mean(0)[None, None]
+
+    enhanced: torch.Tensor = sliding_window_inference(
+        padded[None, None], WINDOW, 1, predict, 0.5, "gaussian", sigma_scale=0.25
+    )
+    return enhanced[0, 0, : shape[0], : shape[1], : shape[2]]
+
+
+def _estimate(
+    image: Volume,
+    scan: Scan | None,
+    truth: int,
+    networks: Networks,
+    device: str,
+    progress: Progress,
+    members: list[CbctNet],
+) -> np.ndarray:
+    estimates = []
+    for number, member in enumerate(members):
+        image_hu = torch.from_numpy(np.ascontiguousarray(image.array)).to(networks.device)
+        if scan is not None and member.projection is not None:
+            fdk = Fdk(pooled_geometry(scan.geometry), image, choose_backend(device))
+            image_hu = image_hu + member.projection_change_hu(
+                pooled_projections(scan).to(image_hu), fdk, scan.water_per_mm
+            )
+        share = portion(progress, number / len(members), (number + 1) / len(members))
+        estimates.append(image_hu if member.volume is None else _enhance(member, image_hu, truth, share))
+    return torch.stack(estimates).mean(0).cpu().numpy()
+
+
+def reduce_cbct_motion(
+    source: Volume | Scan,
+    *,
+    truth: str = "average-volume",
+    domain: str = "auto",
+    method: str = "fdk",
+    size: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    model: FilePath | None = None,
+    device: str = "auto",
+    progress: Progress = silent,
+) -> CbctReduction:
+    """Reduce the streaks and shading that free breathing leaves in a cone-beam CT of the chest.
+
+    A network changes the image directly, toward the mean of all breathing states (`average-volume`) or the sharper
+    state at the mean amplitude (`average-amplitude`). A raw scan is reconstructed by `method`, `fdk` or `sart-tv`, on
+    the grid of `size` and `spacing`. The domain `auto` is `dual` for the FDK of one half-fan turn, else `volume`.
+    """
+    require_choice("truth", truth, TRUTHS)
+    require_choice("domain", domain, DOMAINS)
+    require_choice("method", method, ("fdk", "sart-tv"))
+    networks, device, scan = (
+        Networks(model, device),
+        projector_device(device),
+        source if isinstance(source, Scan) else None,
+    )
+    has_projections = (
+        scan is not None and method == "fdk" and is_half_fan(scan.geometry) and is_full_turn(scan.geometry)
+    )
+    domain = domain if domain != "auto" else "dual" if has_projections else "volume"
+    if domain != "volume" and not has_projections:
+        raise InputError(
+            f"The domain {domain} needs the FDK of a raw half-fan scan of one turn. Use the domain volume."
+        )
+    if (domain, truth) == ("projection", "average-amplitude"):
+        raise InputError("PE-Net alone estimates the average volume only. Use that truth, or the domain dual.")
+    if isinstance(source, Scan):
+        spacing = SPACING_MM if size is None and spacing is None else spacing
+        source = reconstruct(
+            source, method=method, size=size, spacing=spacing, device=device, progress=portion(progress, 0, 0.4)
+        )
+        progress = portion(progress, 0.4, 1)
+    elif size is not None or spacing is not None or method != "fdk":
+        raise InputError("A method and an output grid apply to a raw scan. A corrected volume keeps the input's grid.")
+    require_hounsfield(source)
+    upright = as_float(reorient(source))
+    coarse = resample(upright, regridded(upright, SPACING_MM))
+    if not (body := body_mask(coarse.array)).any():
+        raise InputError("The volume holds no body: nothing of any size is above -400 HU. Give a cone-beam CT in HU.")
+    if (body & (coarse.array < -500)).sum() < 0.01 * body.sum():
+        warn("The volume shows no lungs, and the network knows only chests. Compare the result with the input.")
+    corners = np.argwhere(body)[:, ::-1]
+    image = crop_around(coarse, coarse.to_mm([corners.min(axis=0), corners.max(axis=0)]), MARGIN_MM)
+    work = partial(_estimate, image, scan, TRUTHS.index(truth), networks, device, progress)
+    change = replace(image, array=networks.run(TASK_OF_DOMAIN[domain], CbctNet, work) - image.array)
+    # The couch and the air stay as they were measured.
+    near_body = ndimage.gaussian_filter(
+        ndimage.maximum_filter(body, (3, 9, 9)).astype(np.float32), (0, 1, 1), truncate=2
+    )
+    change_hu = resample(change, coarse, -np.inf).array * near_body
+    return CbctReduction(
+        plus_change(source, resample(coarse.with_array(change_hu), upright, -np.inf).array), source, truth, domain
+    )

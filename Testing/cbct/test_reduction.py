@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import CardiacArtifactLab as cal
+from CardiacArtifactLab.anatomy.resampling import regridded, resample
+from CardiacArtifactLab.cbct.training.scans import IMAGE_SIZE, random_scan
+from CardiacArtifactLab.core.volume import reorient
+from support.grading import grade
+
+
+def gain_db(result, truth):
+    return cal.image_quality(result.volume, truth)["psnr_db"] - cal.image_quality(result.original, truth)["psnr_db"]
+
+
+def test_each_truth_is_approached_best_by_its_own_estimate(breathing):
+    results = [cal.reduce_cbct_motion(breathing.image, truth=name) for name in ("average-volume", "average-amplitude")]
+    gains = np.array([[gain_db(result, truth) for result in results] for truth in breathing.truths])
+    assert gains.diagonal().min() > 2
+    assert gains.argmax(axis=1).tolist() == [0, 1]
+
+
+def test_a_raw_scan_goes_through_both_domains(breathing):
+    result = cal.reduce_cbct_motion(breathing.scan, size=IMAGE_SIZE, spacing=(2, 2, 3))
+    assert result.domain == "dual"
+    assert gain_db(result, breathing.truths[0]) > 2
+
+
+def test_a_motion_free_scan_is_not_harmed(chest):
+    drawn = random_scan(chest, "fdk", np.random.default_rng(1), still=True)
+    assert gain_db(cal.reduce_cbct_motion(drawn.image), drawn.image.with_array(drawn.truths_hu[0])) > -0.5
+
+
+def test_any_grid_orientation_and_padding(breathing):
+    fine = regridded(breathing.slab, (1.3, 1.3, 2))
+    scan, truth = (resample(volume, fine) for volume in (breathing.slab, breathing.truth))
+    padded = np.rint(scan.array[2:9]).astype(np.int16)
+    padded[:, :5] = -3024
+    turned = reorient(replace(scan, array=padded), [[0, 1, 0], [-1, 0, 0], [0, 0, -1]])
+    result = cal.reduce_cbct_motion(turned)
+    assert (result.volume.array.shape, result.volume.array.dtype) == (turned.array.shape, np.int16)
+    assert (reorient(result.volume).array[:, :5] == -3024).all()
+    assert gain_db(result, replace(truth, array=truth.array[2:9])) > 0.5
+
+
+def test_quality_is_measured_in_the_body_alone(breathing):
+    truth = breathing.truth.with_array(np.maximum(breathing.truth.array, -1000))
+    spoiled = truth.array + 20
+    spoiled[:, :2, :2] = 3000
+    quality = cal.image_quality(truth.with_array(spoiled), truth)
+    assert (quality["rmse_hu"], quality["psnr_db"]) == pytest.approx((20, 40), abs=0.01)
+    assert (
+        cal.image_quality(breathing.slab, truth)["ssim"]
+        < quality["ssim"]
+        < cal.image_quality(truth, truth)["ssim"]
+        == pytest.approx(1)
+    )
+    with pytest.raises(cal.InputError, match="different grids"):
+        cal.image_quality(breathing.image, truth)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"domain": "dual"}, "raw half-fan"),
+        ({"size": (9, 9, 9)}, "apply to a raw scan"),
+        ({"truth": "x"}, "Unknown truth"),
+    ],
+)
+def test_options_that_do_not_fit(breathing, options, cause):
+    with pytest.raises(cal.InputError, match=cause):
+        cal.reduce_cbct_motion(breathing.slab, **options)
+
+
+def test_a_real_thorax_from_an_independent_simulator(shared):
+    case = shared / "cases/cbct-8"
+    assert grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume)["psnr_gain_db"] >= 3.5

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.files import FilePath
+from ..core.limits import MAX_POINTS, require_at_most
 from .markups import read_markups, write_markups
 from .point_tables import read_fcsv, read_point_table
 
@@ -24,6 +25,7 @@ def read_centerlines(path: FilePath) -> list[Centerline]:
         centerlines = {".json": read_markups, ".fcsv": read_fcsv}.get(suffix, read_point_table)(path)
     if not centerlines:
         raise InputError(f"{path} holds no curve or point. Give a file with at least one centerline.")
+    require_at_most(path, sum(len(line.points_mm) for line in centerlines), MAX_POINTS, "points")
     return centerlines
 
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
 from ..core.volume import AIR_HU, Volume
-from .dicom_series import DAMAGE, Frame, damaged
+from .dicom_series import DAMAGE, Frame, damaged, read_file
 
 
 def _stored_pixels(path: Path, first: Frame) -> np.ndarray:
@@ -19,7 +19,7 @@ def _stored_pixels(path: Path, first: Frame) -> np.ndarray:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            dataset = pydicom.dcmread(path)
+            dataset = read_file(path)
             syntax = dataset.file_meta.TransferSyntaxUID
             if not syntax.is_compressed or syntax == pydicom.uid.RLELossless:
                 return dataset.pixel_array.reshape(-1, *first.shape)

@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom.errors import BytesLengthException, InvalidDicomError
+from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from ..core.errors import InputError, warn
+from ..core.limits import MAX_SLICES, require_at_most, require_voxel_count
 
 PREAMBLE_BYTES = 132
+BARE_STARTS = tuple(struct.pack("<HH", 8, element) for element in (0, 5, 8, 0x12, 0x16))
 DAMAGE = (InvalidDicomError, BytesLengthException, OSError, EOFError, ValueError, TypeError, struct.error)
 
 
@@ -60,7 +63,10 @@ def _phase(header: pydicom.Dataset, frame: int) -> str:
 
 
 def _frames(path: Path, header: pydicom.Dataset) -> Iterator[Frame]:
-    for number in range(int(header.get("NumberOfFrames") or 1)):
+    count = int(header.get("NumberOfFrames") or 1)
+    require_at_most(path, count, MAX_SLICES, "slices")
+    require_voxel_count(path, (header.Columns, header.Rows, count))
+    for number in range(count):
         position, orientation, pixel, slope, intercept = (
             _value(header, number, keyword)
             for keyword in (
@@ -104,11 +110,24 @@ def damaged(path: Path) -> InputError:
     return InputError(f"The DICOM file {path} is truncated or damaged. Copy or export the series again.")
 
 
+def read_file(path: Path, stop_before_pixels: bool = False) -> pydicom.Dataset:
+    """Also a bare data set, without the preamble and file header, as old archives keep them."""
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = file.read(PREAMBLE_BYTES)
+        bare = start.startswith(BARE_STARTS) and not start.endswith(b"DICM")
+        file.seek(0)
+        dataset = pydicom.dcmread(file, stop_before_pixels=stop_before_pixels, force=bare)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        dataset.file_meta.TransferSyntaxUID = (
+            ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
+        )
+    return dataset
+
+
 def read_header(path: Path) -> pydicom.Dataset | None:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pydicom.dcmread(path, stop_before_pixels=True)
+        return read_file(path, stop_before_pixels=True)
     except InvalidDicomError:
         return None
 
@@ -132,6 +151,7 @@ def _separate(frames: list[Frame]) -> list[list[Frame]]:
 
 def find_series(folder: Path) -> list[list[Frame]]:
     """Every CT volume under a folder, or in one file, as frames in spatial order."""
+    folder = folder.parent if folder.name.upper() == "DICOMDIR" and folder.is_file() else folder
     stacks, modalities, seen = defaultdict(list), set(), set()
     for path in sorted(file for file in folder.rglob("*") if file.is_file()) if folder.is_dir() else [folder]:
         try:
@@ -146,14 +166,18 @@ def find_series(folder: Path) -> list[list[Frame]]:
             if header is None or "LOCALIZER" in header.get("ImageType", ""):
                 continue
             modalities.add(str(header.get("Modality", "")))
-            is_ct = "CT Image" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", "")
+            is_ct = "CT Image" in getattr(
+                header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID"), "name", ""
+            )
             if is_ct and "Columns" not in header:
                 raise EOFError
             if header.get("Modality") == "CT" and "Rows" in header and header.get("SOPInstanceUID", path) not in seen:
                 seen.add(header.get("SOPInstanceUID", path))
                 for frame in _frames(path, header):
                     stacks[frame.stack].append(frame)
-        except DAMAGE as error:
+        except InputError:
+            raise
+        except (*DAMAGE, AttributeError) as error:
             raise damaged(path) from error
     ordered = [sorted(frames, key=lambda frame: (frame.instance, frame.number)) for frames in stacks.values()]
     # Bolus tracking repeats one slice, and is no volume.

@@ -47,6 +47,8 @@ def read_markups(path: Path) -> list[Centerline]:
                 ]
             else:
                 centerlines.append(_rounded(Centerline(name, points_mm)))
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not a valid markups file ({error}). Save it again from Slicer.") from error
     return centerlines

@@ -13,6 +13,7 @@ from .text_tables import Row, parse_number, read_text, split_rows
 
 AXIS_NAMES = {"xyz": 1.0, "lps": 1.0, "ras": RAS_TO_LPS}
 VESSEL_COLUMNS = ("vessel", "centerline", "branch", "name")
+TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 def _heading(cell: str) -> str:
@@ -51,6 +52,8 @@ def _read_named_columns(path: Path, names: list[str], axes: str, rows: list[Row]
         if any(cells[len(names) :]):
             raise InputError(f"{path}, line {line} has more cells than the header. With commas, use decimal points.")
         name = "" if vessel_column is None else "".join(cells[vessel_column : vessel_column + 1])
+        if TOTAL.fullmatch(name) or TOTAL.fullmatch(cells[0]):
+            continue
         name = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
         vessels.setdefault(name or next(reversed(vessels), path.stem), []).append(_point(path, row, columns))
     if not vessels:

@@ -1,5 +1,6 @@
 """Centerline trees from VTK poly data, as VMTK writes them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 from ..core.centerline import RAS_TO_LPS, Centerline
 from ..core.errors import InputError
+from ..core.limits import MAX_POINTS, MAX_TEXT_BYTES, require_at_most
 
 SHARED_WITHIN_MM = 0.5
 
@@ -38,6 +40,11 @@ def branches(polydata: vtkPolyData, name: str) -> list[Centerline]:
 
 def read_vtp(path: Path) -> list[Centerline]:
     """LPS, unless Slicer marked the file as RAS."""
+    require_at_most(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
+    claimed = re.findall(
+        rb"NumberOf(?:Points|Lines|Verts|Strips|Polys|Tuples)\s*=\s*[\"'] *(\d{1,30})", path.read_bytes()
+    )
+    require_at_most(path, max(map(int, claimed), default=0), MAX_POINTS, "points")
     reader, errors = vtkXMLPolyDataReader(), []
     for source in (reader, reader.GetExecutive()):
         source.AddObserver("ErrorEvent", lambda *_: errors.append(True))

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..core.ecg import Ecg
 from ..core.errors import InputError
-from .text_tables import Row, parse_number, read_text, split_at_each_delimiter
+from .text_tables import MILLISECONDS, Row, parse_number, read_text, split_at_each_delimiter
 
 TIME_HEADING = re.compile(r"time|peak|^t(\W|_|$)|^m?s$|seconds", re.IGNORECASE)
-MILLISECONDS = re.compile(r"(?<![a-z])ms(?![a-z])|millis", re.IGNORECASE)
 
 
 def read_r_peaks(path: Path) -> Ecg:

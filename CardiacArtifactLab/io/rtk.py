@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.geometry import Detector, Geometry
+from ..core.limits import require_projection_count
 from ..core.scan import Scan
 from ..core.volume import reorient
 from .itk_images import read_image
@@ -39,6 +40,7 @@ def _parameters(path: Path) -> dict[str, np.ndarray]:
 
 def read_rtk(projections_path: Path, geometry_path: Path) -> Scan:
     given, stack = _parameters(geometry_path), read_image(projections_path)
+    require_projection_count(projections_path, stack.array.shape)
     angle, to_axis, to_detector, source_x, source_y, offset_x, offset_y, in_plane, out_of_plane, radius = given.values()
     curved = bool(radius.any())
     tilted = np.abs(np.sin(np.radians([in_plane, out_of_plane]) / 2)).max() > 1e-4

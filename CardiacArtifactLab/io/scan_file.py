@@ -10,7 +10,7 @@ from ..core.ecg import Ecg
 from ..core.errors import InputError
 from ..core.files import atomic_output
 from ..core.geometry import PER_VIEW, Detector, Geometry
-from ..core.limits import require_projection_count
+from ..core.limits import MAX_VIEWS, require_at_most, require_projection_count
 from ..core.scan import Scan
 
 FORMAT, FORMAT_VERSION = "CardiacArtifactLab scan", 1
@@ -47,12 +47,14 @@ def read_scan_file(path: Path) -> Scan:
                 raise InputError(f"{path} is from a newer release. Update CardiacArtifactLab.")
             shape, stored = file["projections"].shape, file["geometry"]
             require_projection_count(path, shape)
+            for array in [*stored.values(), *([file["r_peaks_s"]] if "r_peaks_s" in file else [])]:
+                require_at_most(path, array.size // 3, MAX_VIEWS, "views")
             detector = Detector(**{name: value.item() for name, value in file["detector"].attrs.items()})
             per_view = {name: stored[name][()] for name in (*PER_VIEW, "times_s") if name in stored}
             geometry = Geometry(detector, **{name: stored.attrs[name].item() for name in DISTANCES}, **per_view)
             ecg = Ecg(file["r_peaks_s"][()]) if "r_peaks_s" in file else None
             return Scan(_StoredProjections(path.resolve(), shape), geometry, ecg, float(file.attrs["water_per_mm"]))
-    except (OSError, KeyError, TypeError) as error:
+    except (OSError, KeyError, TypeError, AttributeError) as error:
         raise _damaged(path) from error
 
 

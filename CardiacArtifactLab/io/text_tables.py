@@ -4,18 +4,22 @@ import codecs
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..core.errors import InputError, warn
 from ..core.files import FilePath, write_text
+from ..core.limits import MAX_TEXT_BYTES, require_at_most
 
+MILLISECONDS = re.compile(r"(?<![a-z])ms(?![a-z])|millis", re.IGNORECASE)
 Row = tuple[int, list[str]]
 """A line number, from 1, and the trimmed cells on it."""
 
 
 def read_text(path: Path) -> str:
     try:
+        require_at_most(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
@@ -54,9 +58,9 @@ def _split(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def split_at_each_delimiter(text: str) -> list[list[Row]]:
+def split_at_each_delimiter(text: str, delimiters: str = "\t;| ,") -> list[list[Row]]:
     """The non-empty rows, once for each delimiter. The comma comes last, because it also splits decimal commas."""
-    return [_split(text.rstrip("\x1a"), delimiter) for delimiter in "\t;| ,"]
+    return [_split(text.rstrip("\x1a"), delimiter) for delimiter in delimiters]
 
 
 def split_rows(text: str, numbers_per_row: int) -> list[Row]:

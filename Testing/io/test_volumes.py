@@ -1,9 +1,12 @@
 import numpy as np
+import pydicom
 import pytest
 import SimpleITK as sitk
+from pydicom.fileset import FileSet
 from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.core.volume import reorient
 from support.dicom_files import write_enhanced, write_series
 
 ARRAY = np.random.default_rng(0).integers(-1000, 2000, (6, 16, 12)).astype(np.int16)
@@ -32,13 +35,6 @@ def test_a_truncated_file_is_named(tmp_path, name):
         cal.read_volume(path)
 
 
-def test_a_header_that_claims_too_much_is_refused(tmp_path):
-    header = "NRRD0004\ntype: short\ndimension: 3\nsizes: 9000 9000 9000\nendian: little\nencoding: raw\n\n"
-    (tmp_path / "a.nrrd").write_text(header)
-    with pytest.raises(cal.InputError, match="limit"):
-        cal.read_volume(tmp_path / "a.nrrd")
-
-
 @pytest.mark.parametrize("volume", [AXIAL, OBLIQUE])
 def test_a_series_is_found_among_other_files(tmp_path, volume):
     write_series(tmp_path / "étude" / "ct", volume)
@@ -52,7 +48,8 @@ def test_enhanced_multi_frame(tmp_path):
     assert_same(cal.read_volume(tmp_path / "one"), OBLIQUE)
 
 
-def test_compressed_slices_give_exact_values(tmp_path):
+@pytest.mark.parametrize(("compressor", "syntax"), [("JPEG", "JPEG Lossless"), ("JPEG2000", "JPEG 2000")])
+def test_compressed_slices_give_exact_values(tmp_path, compressor, syntax):
     write_series(tmp_path / "plain", AXIAL)
     (tmp_path / "packed").mkdir()
     for k, path in enumerate(sorted((tmp_path / "plain").iterdir())):
@@ -61,8 +58,10 @@ def test_compressed_slices_give_exact_values(tmp_path):
         for tag, value in {"0008|0060": "CT", "0020|000e": "1.2.3", "0008|0018": f"1.2.3.{k}"}.items():
             image.SetMetaData(tag, value)
         image.SetMetaData("0020|0032", "\\".join(map(str, image.GetOrigin())))
+        writer.SetCompressor(compressor)
         writer.KeepOriginalImageUIDOn()
         writer.Execute(image, str(tmp_path / "packed" / f"{k}.dcm"), True, -1)
+    assert syntax in pydicom.dcmread(tmp_path / "packed/0.dcm").file_meta.TransferSyntaxUID.name
     assert_same(cal.read_volume(tmp_path / "packed"), AXIAL)
 
 
@@ -130,3 +129,67 @@ def test_repeated_positions_and_an_empty_end_slice_are_noticed(tmp_path):
     write_series(tmp_path, AXIAL, "again")
     with pytest.raises(cal.InputError, match="share a position"):
         cal.read_volume(tmp_path)
+
+
+def rewrite(folder, change):
+    for path in folder.iterdir():
+        file = pydicom.dcmread(path)
+        options = change(file) or {}
+        file.save_as(path, **options)
+
+
+def without_preamble(file):
+    file.preamble, file.file_meta = None, pydicom.dataset.FileMetaDataset()
+    return {"implicit_vr": True, "little_endian": True}
+
+
+def signed_with_padding(file):
+    stored = file.pixel_array.astype(np.int16)
+    stored[0] = -2000 - int(file.RescaleIntercept)
+    file.set_pixel_data(stored, "MONOCHROME2", 16)
+
+
+@pytest.mark.parametrize(
+    "change", [without_preamble, lambda file: file.compress(pydicom.uid.RLELossless), signed_with_padding]
+)
+def test_other_encodings_give_exact_values(tmp_path, change):
+    write_series(tmp_path, AXIAL)
+    rewrite(tmp_path, change)
+    expected = ARRAY.copy()
+    expected[:, 0] = -2000 if change is signed_with_padding else expected[:, 0]
+    assert_same(cal.read_volume(tmp_path), AXIAL.with_array(expected))
+
+
+def test_a_dicomdir_and_a_dose_report_are_passed_over(tmp_path):
+    study = {
+        "StudyInstanceUID": "1.2.9",
+        "PatientID": "1",
+        "StudyDate": "20260101",
+        "StudyTime": "12",
+        "StudyID": "1",
+        "InstanceNumber": 1,
+    }
+    write_series(tmp_path / "ct", AXIAL, **study)
+    disc = FileSet()
+    for path in (tmp_path / "ct").iterdir():
+        disc.add(path)
+    disc.write(tmp_path / "disc")
+    write_series(tmp_path / "disc" / "dose", AXIAL, Modality="SR", SeriesInstanceUID="1.2.7")
+    write_series(tmp_path / "disc" / "screen", AXIAL, ImagePositionPatient=None, SeriesInstanceUID="1.2.6")
+    for path in (tmp_path / "disc", tmp_path / "disc" / "DICOMDIR"):
+        assert_same(cal.read_volume(path), AXIAL)
+
+
+@pytest.mark.parametrize("signs", [(-1, 1, -1), (-1, -1, 1), (1, -1, -1)], ids=["feet first", "prone", "both"])
+def test_the_patient_position_does_not_change_the_anatomy(tmp_path, signs):
+    turned = reorient(AXIAL, np.diag(signs))
+    write_series(tmp_path / "dicom", turned)
+    cal.write_volume(turned, tmp_path / "a.nii")
+    for name in ("dicom", "a.nii"):
+        assert_same(reorient(cal.read_volume(tmp_path / name)), AXIAL)
+
+
+def test_every_public_ct_opens_in_hounsfield_units(shared):
+    for path in (shared / "data/ct").iterdir():
+        volume = cal.read_volume(path)
+        assert -100 < np.median(volume.array[np.abs(volume.array) < 200]) < 100, path.name

@@ -1,0 +1,39 @@
+import numpy as np
+import pydicom
+import pytest
+from scipy.spatial.transform import Rotation
+
+import CardiacArtifactLab as cal
+from support.dicom_files import write_series
+
+ARRAY = np.random.default_rng(0).integers(-1000, 2000, (6, 16, 12)).astype(np.int16)
+OBLIQUE = cal.Volume(ARRAY, (0.5, 0.75, 2), (10, -20, 30), Rotation.from_rotvec([2.5, 0.3, -0.8]).as_matrix())
+
+
+def test_a_derived_series_keeps_the_patient_and_study_and_nothing_else(tmp_path):
+    kept = {"PatientName": "Müller^Jörg", "PatientID": "7", "StudyInstanceUID": "1.2.9", "FrameOfReferenceUID": "1.2.8"}
+    write_series(tmp_path / "in", OBLIQUE, SpecificCharacterSet="ISO_IR 100", OperatorsName="Someone", **kept)
+    corrected = OBLIQUE.with_array(ARRAY - 2024.3)
+    cal.write_volume(corrected, tmp_path / "out", derived_from=tmp_path / "in", description="Pacemaker MAR, image")
+    files = [pydicom.dcmread(path) for path in (tmp_path / "out").iterdir()]
+    assert all({name: str(file.get(name)) for name in kept} == kept and "OperatorsName" not in file for file in files)
+    assert (
+        len(
+            {file.SOPInstanceUID for file in files}
+            - {pydicom.dcmread(p).SOPInstanceUID for p in (tmp_path / "in").iterdir()}
+        )
+        == 6
+    )
+    assert len({file.SeriesInstanceUID for file in files} - {"1.2.3"}) == 1
+    assert (files[0].ImageType[0], files[0].SeriesDescription) == ("DERIVED", "Pacemaker MAR, image (research)")
+    read = cal.read_volume(tmp_path / "out")
+    assert np.array_equal(read.array, ARRAY - 2024)
+    assert read.to_mm([3, 4, 5]) == pytest.approx(OBLIQUE.to_mm([3, 4, 5]), abs=1e-4)
+
+
+def test_a_folder_that_holds_anything_is_left_alone(tmp_path):
+    (tmp_path / "empty").mkdir()
+    cal.write_volume(OBLIQUE, tmp_path / "empty")
+    with pytest.raises(cal.InputError, match="not an empty folder"):
+        cal.write_volume(OBLIQUE.with_array(0 * ARRAY), tmp_path / "empty")
+    assert np.array_equal(cal.read_volume(tmp_path / "empty").array, ARRAY)

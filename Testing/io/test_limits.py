@@ -1,0 +1,68 @@
+"""Headers that claim too much, read by a process that could not allocate it."""
+
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pytest
+
+import CardiacArtifactLab as cal
+from support.dicom_files import write_series
+from support.small_scanners import FLAT
+
+READ_UNDER_A_CAP = """
+import resource, sys
+import CardiacArtifactLab as cal
+resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+for read, path in zip(sys.argv[1::2], sys.argv[2::2]):
+    try:
+        getattr(cal, read)(path)
+    except cal.InputError as error:
+        print(error)
+"""
+SMALL = cal.Volume(np.zeros((3, 4, 4), np.int16))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_each_is_refused_by_name_before_allocating(tmp_path):
+    (tmp_path / "a.nrrd").write_text(
+        "NRRD0004\ntype: short\ndimension: 3\nsizes: 9000 9000 9000\nendian: little\nencoding: raw\n\n"
+    )
+    (tmp_path / "a.mha").write_text(
+        "ObjectType = Image\nNDims = 3\nDimSize = 9000 9000 9000\nElementType = MET_SHORT\nElementDataFile = LOCAL\n"
+    )
+    cal.write_volume(SMALL, nifti := tmp_path / "a.nii")
+    nifti.write_bytes(nifti.read_bytes()[:42] + np.int16([9000] * 3).tobytes() + nifti.read_bytes()[48:])
+    write_series(tmp_path / "pixels", SMALL, Rows=60000, Columns=60000)
+    write_series(tmp_path / "frames", SMALL, NumberOfFrames=10**8)
+    for name, array, shape in (
+        ("views.h5", "projections", (10**7, 32, 144)),
+        ("angles.h5", "geometry/angles_deg", (10**10,)),
+    ):
+        cal.write_scan(cal.Scan(np.zeros((4, 32, 144)), FLAT.circular(4)), tmp_path / name)
+        with h5py.File(tmp_path / name, "r+") as file:
+            del file[array]
+            file.create_dataset(array, shape, "f4", chunks=True)
+    (tmp_path / "a.vtp").write_text(
+        '<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="2000000000"/></PolyData></VTKFile>'
+    )
+    (tmp_path / "points.csv").write_text("1,2,3\n" * 200_001)
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2**32)
+    readers = {
+        "read_volume": ["a.nrrd", "a.mha", "a.nii", "pixels", "frames"],
+        "read_scan": ["views.h5", "angles.h5"],
+        "read_centerlines": ["a.vtp", "points.csv", "huge.csv"],
+    }
+    words = [word for read, names in readers.items() for name in names for word in (read, name)]
+    messages = subprocess.check_output(
+        [sys.executable, "-c", READ_UNDER_A_CAP, *words], cwd=tmp_path, text=True
+    ).splitlines()
+    for name, message in zip(words[1::2], messages, strict=True):
+        assert message.startswith(name) and "limit" in message
+
+
+def test_a_centerline_of_endless_length_is_refused(moving, segment):
+    with pytest.raises(cal.InputError, match="limit is 20,000"):
+        cal.score_motion(moving, [cal.Centerline("zigzag", np.tile(segment.points_mm[[0, -1]], (600, 1)))])

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Run CardiacArtifactLab from a checkout, installing what it needs into .venv first.
 
-python run.py demo      make a phantom scan, score and correct it, and write a report
+python run.py demo      make a phantom scan with each artifact, correct it, and write a report
 python run.py test      run the tests; further arguments go to pytest
 python run.py lint      run ruff, mypy and import-linter
 python run.py package   write the Slicer extension archive to dist/
@@ -19,6 +19,9 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+PARALLEL_TESTS = ["-n", "2", "--dist", "loadfile"]
+IDLE_THREADS = {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_NUM_THREADS": "1"}
+"""Waiting threads would otherwise spin on the cores that the other test process needs."""
 
 
 def install(requirements: str) -> None:
@@ -48,7 +51,9 @@ def main(arguments: list[str]) -> int:
         return subprocess.call([PYTHON, "-m", "CardiacArtifactLab", *arguments])
     install("development.txt")
     if command == ["test"]:
-        return subprocess.call([PYTHON, "-m", "pytest", *rest], cwd=ROOT)
+        return subprocess.call(
+            [PYTHON, "-m", "pytest", *(rest or PARALLEL_TESTS)], cwd=ROOT, env=os.environ | IDLE_THREADS
+        )
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
     return max(subprocess.call([SCRIPTS / tool, *words], cwd=ROOT) != 0 for tool, *words in checks)
 

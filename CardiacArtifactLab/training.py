@@ -3,41 +3,54 @@
 import math
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from .core.errors import InputError, require_range
+from .core.errors import InputError, require_choice, require_range
 from .core.files import FilePath
 from .core.progress import Progress, silent
 from .core.volume import Volume, require_hounsfield
+from .io.itk_images import SUFFIXES
 from .io.volumes import read_volume
+from .learning.dataset import SampleDataset
 from .learning.devices import choose_device
-from .learning.model_files import find_model, read_card, write_card
-from .learning.trainer import Trainer
-from .motion.ensembles import MotionNetworks
-from .motion.training.scenes import procedural_cases
-from .motion.training.score_task import ScoreTask
-from .motion.training.vector_task import VectorTask
-from .motion.training.view_task import ViewAngleTask
+from .learning.model_files import SHIPPED_MODELS, cases_seen, find_model, load_ensemble, read_card, write_card
+from .learning.simulated_task import SimulatedTask, Site
+from .learning.task import Case
+from .learning.team import join_team
+from .learning.trainer import Trainer, mean_loss
+from .tasks import TASKS
 
-TASKS: dict[str, type[ScoreTask | VectorTask | ViewAngleTask]] = {
-    ScoreTask.name: ScoreTask,
-    ViewAngleTask.name: ViewAngleTask,
-    VectorTask.name: VectorTask,
-}
+FINE_TUNING_RATE = 0.25
+"""The share of a preset's learning rate that keeps what a trained model knows."""
 
 
-def _task(name: str, backgrounds: Sequence[FilePath]) -> ScoreTask | VectorTask | ViewAngleTask:
-    if name not in TASKS:
-        raise InputError(f"Unknown task '{name}'. Use one of {', '.join(TASKS)}.")
+def _task(name: str, backgrounds: Sequence[FilePath], dataset: FilePath | None, splits: Sequence[str]) -> SimulatedTask:
+    require_choice("task", name, TASKS)
+    if backgrounds and dataset is not None:
+        raise InputError("A dataset replaces the backgrounds. Give one or the other.")
     volumes: dict[str, Volume] = {}
     for path in map(Path, backgrounds):
         if path.name in volumes:
             raise InputError(f"Two backgrounds are called {path.name}. Give each patient its own name.")
         volumes[path.name] = read_volume(path)
         require_hounsfield(volumes[path.name])
-    return TASKS[name](volumes)
+    task = TASKS[name](Site(volumes))
+    task.stored = [] if dataset is None else [SampleDataset(dataset, split) for split in splits]
+    for split, stored in zip(splits, task.stored, strict=False):
+        if stored.task != name:
+            raise InputError(f"The dataset {dataset} is for the task {stored.task}. Make one for {name}.")
+        if not len(stored):
+            raise InputError(f"The dataset {dataset} has no {split} case. Make it from more cases or phantoms.")
+    return task
+
+
+def _starting_model(task: SimulatedTask, start_from: FilePath) -> Path:
+    if start_from == "shipped":
+        return SHIPPED_MODELS / task.name
+    return Path(start_from) / task.name if (Path(start_from) / task.name).is_dir() else Path(start_from)
 
 
 def train(
@@ -45,7 +58,10 @@ def train(
     out: FilePath,
     *,
     backgrounds: Sequence[FilePath] = (),
+    dataset: FilePath | None = None,
     preset: str = "compact",
+    start_from: FilePath | None = None,
+    rounds: int | None = None,
     seed: int = 0,
     minutes: float = math.inf,
     device: str = "auto",
@@ -53,17 +69,49 @@ def train(
 ) -> bool:
     """Train a model into the folder `out`, and say whether it is finished.
 
-    It stops after about `minutes`; the same call continues it. `backgrounds` are chest CT, one per patient.
+    It stops after about `minutes`; the same call continues it. It simulates on phantoms and on `backgrounds`, which
+    are chest CT, one per patient; or it reads a `dataset`. `start_from`, a model's folder or "shipped", fine-tunes
+    that model. `rounds` replaces the preset's length.
     """
     require_range("The seed", seed, 0, 2**63)
-    chosen = _task(task, backgrounds)
+    chosen = _task(task, backgrounds, dataset, ("train", "validation"))
     if preset not in chosen.presets:
         raise InputError(f"The task {task} has no preset '{preset}'. Use {' or '.join(chosen.presets)}.")
+    schedule, start = chosen.presets[preset], None
     words = ["cardiaclab", "train", task, "--preset", preset, "--seed", str(seed), "--out", Path(out).name]
     for path in backgrounds:
         words += ["--background", Path(path).name]
-    trainer = Trainer(chosen, chosen.presets[preset], Path(out), seed, choose_device(device))
-    return trainer.run(shlex.join(words), minutes, progress)
+    if dataset is not None:
+        training, validation = map(len, chosen.stored)
+        schedule = replace(
+            schedule,
+            samples_per_round=min(schedule.samples_per_round, training),
+            validation_samples=min(schedule.validation_samples, validation),
+        )
+        words += ["--dataset", Path(dataset).name]
+    if start_from is not None:
+        start = _starting_model(chosen, start_from)
+        schedule = replace(schedule, learning_rate=FINE_TUNING_RATE * schedule.learning_rate)
+        words += ["--start-from", Path(start_from).name]
+    if rounds is not None:
+        require_range("The number of rounds", rounds, 1, 100_000)
+        schedule = replace(schedule, rounds=rounds)
+        words += ["--rounds", str(rounds)]
+    with join_team() as team:
+        trainer = Trainer(chosen, schedule, Path(out), seed, choose_device(device), start, team)
+        return trainer.run(shlex.join(words), minutes, progress if team.rank == 0 else silent)
+
+
+def _stored_figures(
+    task: SimulatedTask, model: FilePath | None, device: str, cases: list[Case], most: int, rng: np.random.Generator
+) -> dict[str, float]:
+    """The members' mean loss on a dataset's cases, and the task's own figures if it takes them from samples."""
+    [stored] = task.stored
+    count = min(most, len(stored) * len(cases) // len(stored.cases))
+    samples, batch_size = stored.draw(cases, count, rng), task.presets["compact"].batch_size
+    members = load_ensemble(find_model(task.name, model), task.network, choose_device(device))
+    loss = {"loss": float(np.mean([mean_loss(task, member, samples, batch_size) for member in members]))}
+    return loss | (task.test(model, device, cases, count, rng) if task.tests_on_draws else {})
 
 
 def evaluate(
@@ -71,31 +119,44 @@ def evaluate(
     *,
     model: FilePath | None = None,
     backgrounds: Sequence[FilePath] = (),
-    samples: int = 2000,
+    dataset: FilePath | None = None,
+    samples: int | None = None,
     record: bool = False,
     seed: int = 0,
     device: str = "auto",
     progress: Progress = silent,
 ) -> dict[str, dict[str, float]]:
-    """Test figures for each kind of background, from cases that no model trains on. `record` adds them to the card."""
+    """Test figures for each kind of background: on phantoms that no model trains on and on `backgrounds`, or on the
+    test cases of a `dataset`. `record` adds them to the model's card."""
     require_range("The seed", seed, 0, 2**63)
-    require_range("The number of samples", samples, 50, 50_000)
-    chosen, folder = _task(task, backgrounds), find_model(task, model)
+    chosen, folder = _task(task, backgrounds, dataset, ("test",)), find_model(task, model)
+    usual = (
+        chosen.presets["compact"].validation_samples
+        if chosen.stored and not chosen.tests_on_draws
+        else chosen.test_samples
+    )
+    samples = usual if samples is None else samples
+    require_range("The number of samples", samples, min(50, chosen.test_samples // 4), 50_000)
     if model is not None and folder == find_model(task, None) != Path(model).resolve():
         raise InputError(f"{model} holds no {task} model. Give the folder that this task was trained into.")
-    card, networks = read_card(folder), MotionNetworks(model, device)
-    for case in chosen.source.real_cases():
-        if f"{case.group}/{case.name}" in card.get("data", []):
-            raise InputError(f"The model was trained on {case.name}. Evaluate it on other patients.")
-    cases = procedural_cases("test", 6) + chosen.source.real_cases()
+    cases = chosen.cases() if chosen.stored else chosen.procedural_cases("test", 6) + chosen.real_cases()
+    card, names = read_card(folder), [case.name for case in cases if case.group == "real"]
+    for name in names:
+        if {f"real/{name}{suffix}" for suffix in ("", *SUFFIXES)} & set(cases_seen(card)):
+            raise InputError(f"The model was trained on {name}. Evaluate it on other patients.")
     groups, figures = list(dict.fromkeys(case.group for case in cases)), {}
     for number, group in enumerate(groups):
         progress(number / len(groups), f"Testing on {group} backgrounds")
-        members = [case for case in cases if case.group == group]
-        measured = chosen.measure(networks, members, samples, np.random.default_rng([seed, number, 2**31]))
-        figures[group] = {name: round(float(value), 2) for name, value in measured.items()}
+        arguments = (
+            model,
+            device,
+            [case for case in cases if case.group == group],
+            samples,
+            np.random.default_rng([seed, number, 2**31]),
+        )
+        measured = _stored_figures(chosen, *arguments) if chosen.stored else chosen.test(*arguments)
+        figures[group] = {name: round(float(value), 2 + (abs(value) < 1)) for name, value in measured.items()}
     if record:
-        names = [case.name for case in chosen.source.real_cases()]
         write_card(
             folder, card | {"test": {"samples": samples, "seed": seed, "backgrounds": names, "figures": figures}}
         )

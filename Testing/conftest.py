@@ -2,6 +2,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import hypothesis
+import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
@@ -55,3 +56,52 @@ def raw(still, segment, tmp_path_factory):
     path = tmp_path_factory.mktemp("raw") / "scan.h5"
     cal.write_scan(moving, path)
     return SimpleNamespace(moving=moving, still=resting, line=line, path=path)
+
+
+@pytest.fixture(scope="session")
+def right_heart(phantom):
+    """34 mm of the right atrium and ventricle."""
+    return crop_around(phantom.volume, np.array([[-55, -45, -22], [10, 15, 12]]), 0)
+
+
+@pytest.fixture(scope="session")
+def paced(right_heart):
+    return cal.simulate("leads", right_heart, seed=1, heart_centre_mm=(0, 0, 0), phase_percent=55, overscan_deg=8)
+
+
+@pytest.fixture(scope="session")
+def unpaced(paced):
+    return cal.reduce_metal(paced.volume)
+
+
+@pytest.fixture(scope="session")
+def chest():
+    from CardiacArtifactLab.cbct.training.scans import ScanSource
+    from CardiacArtifactLab.learning.task import Case
+
+    return ScanSource({}).chest([Case("phantom", "test-0")], np.random.default_rng(0))
+
+
+@pytest.fixture(scope="session")
+def breathing(chest):
+    """A cone-beam scan with its `image`, and a `slab` of that around the diaphragm with its `truth`."""
+    from CardiacArtifactLab.cbct.training.scans import random_scan
+
+    drawn = random_scan(chest, "fdk", np.random.default_rng(4))
+    truths = [drawn.image.with_array(truth) for truth in drawn.truths_hu]
+    slab, truth = (
+        crop_around(volume, np.array([[-300, -300, -22], [300, 300, 10]]), 0) for volume in (drawn.image, truths[0])
+    )
+    return SimpleNamespace(scan=drawn.scan, image=drawn.image, truths=truths, slab=slab, truth=truth)
+
+
+@pytest.fixture
+def few_cases(monkeypatch):
+    """Each phantom takes seconds to build, so one stands for all."""
+    from CardiacArtifactLab.learning.simulated_task import SimulatedTask
+    from CardiacArtifactLab.learning.task import Case
+
+    def cases(task):
+        return [Case("phantom", "train-0", "train"), Case("phantom", "train-0", "validation"), *task.real_cases()]
+
+    monkeypatch.setattr(SimulatedTask, "cases", cases)

@@ -6,11 +6,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["coronary-motion.md", "raw-data.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        page.name
+        for page in sorted((ROOT / "docs").glob("*.md"))
+        if "```python\nimport" in page.read_text(encoding="utf-8")
+    ],
+)
 def test_examples_run(monkeypatch, tmp_path, page):
     monkeypatch.chdir(tmp_path)
-    [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
-    exec(example, {})
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    exec("\n".join(examples), {})
     assert list(tmp_path.iterdir())
 
 

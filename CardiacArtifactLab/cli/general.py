@@ -16,30 +16,35 @@ from .raw import RawOptions, raw_options
 @options.device
 @options.quiet
 def demo(out: Path, device: str, quiet: bool) -> None:
-    """Make a phantom scan, score and correct it, and write a report."""
+    """Make a phantom scan with each artifact, correct it, and write a report."""
     from ..demo import run_demo
 
     options.check_outputs([], [out / "report.html"])
     with options.progress_bar(quiet) as progress:
-        correction = run_demo(out, device, progress)
+        parts = run_demo(out, device, progress)
     if not quiet:
-        print_table(vessel.summary for vessel in correction.vessels)
-        click.echo(f"Open {out / 'report.html'}")
+        print_table(parts)
 
 
 @click.command()
 @options.input_argument
-@click.option("--out", type=options.PATH, required=True, help="A .nrrd, .nii.gz or .mha file; for a raw scan, .h5.")
+@click.option(
+    "--out",
+    type=options.PATH,
+    required=True,
+    help="A .nrrd, .nii.gz or .mha file, or a new folder; for a raw scan, .h5.",
+)
 @options.series
 @raw_options
 @options.quiet
 def convert(source: Path, out: Path, series: int | None, raw: RawOptions, quiet: bool) -> None:
-    """Convert a DICOM folder or a volume to NRRD, NIfTI or MHA; or a raw scan to a scan file."""
-    options.check_outputs([source, *raw.files], [out])
+    """Convert a DICOM folder or a volume to NRRD, NIfTI, MHA or DICOM; or a raw scan to a scan file."""
     if raw.apply_to(source):
+        options.check_outputs([source, *raw.files], [out])
         cal.write_scan(raw.read(source), out)
         return
+    options.check_outputs([source], [], [out])
     volume = cal.read_volume(source, series=series)
-    cal.write_volume(volume, out)
+    cal.write_volume(volume, out, derived_from=source, series=series, description="Converted copy")
     if not quiet:
         click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")

@@ -1,6 +1,8 @@
 """The entry point: it gathers the commands, and turns errors and warnings into plain messages."""
 
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 
@@ -8,7 +10,7 @@ import click
 
 from .. import __version__
 from ..core.errors import InputError, InputWarning
-from . import general, learning, motion, raw
+from . import cbct, cohorts, general, generator, learning, metal, motion, raw
 
 
 @click.group(
@@ -18,7 +20,12 @@ from . import general, learning, motion, raw
         motion.score,
         motion.correct_motion,
         motion.trace,
+        metal.reduce_metal,
+        cbct.reduce_cbct_motion,
         raw.reconstruct,
+        generator.simulate,
+        cohorts.dataset,
+        cohorts.batch,
         learning.train,
         learning.evaluate,
     ],
@@ -30,6 +37,9 @@ def cardiaclab() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if threading.current_thread() is threading.main_thread():
+        # Leaving by an exception removes half-written files.
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)

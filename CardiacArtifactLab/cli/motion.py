@@ -123,11 +123,11 @@ def correct_motion(
     quiet: bool,
 ) -> None:
     """Correct coronary motion with CoMPACT."""
-    options.check_outputs([source, centerlines, *raw.files], [out, vectors, report])
+    options.check_outputs([source, centerlines, *raw.files], [vectors, report], [out])
     if single_shot and boundaries:
         raise cal.InputError("--single-shot and --shot-boundary contradict each other. Give one of them.")
     lines = cal.read_centerlines(centerlines)
-    scan = raw.read(source) if raw.apply_to(source) else cal.read_volume(source, series=series)
+    scan = raw.read_any(source, series)
     with options.progress_bar(quiet) as progress:
         correction = cal.correct_motion(
             scan,
@@ -141,7 +141,9 @@ def correct_motion(
             device=device,
             progress=progress,
         )
-    cal.write_volume(correction.volume, out)
+    cal.write_volume(
+        correction.volume, out, derived_from=source, series=series, description="CoMPACT motion correction"
+    )
     if vectors:
         cal.write_vectors(correction, vectors)
     if report:

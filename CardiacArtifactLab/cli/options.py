@@ -8,27 +8,29 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from ..core.errors import InputError
+from ..core.errors import DEVICES, InputError
+from ..core.files import require_apart
 from ..core.progress import Progress
 
 PATH = click.Path(path_type=Path)
 
 
-def _volume_name(context: click.Context, parameter: click.Parameter, path: Path) -> Path:
+def image_name(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     from ..io.volumes import require_volume_name
 
-    require_volume_name(path)
+    if path:
+        require_volume_name(path)
     return path
 
 
 volume_out = click.option(
-    "--out", type=PATH, required=True, callback=_volume_name, help="A .nrrd, .nii.gz or .mha file."
+    "--out", type=PATH, required=True, help="A .nrrd, .nii.gz or .mha file, or a new folder for a DICOM series."
 )
 input_argument = click.argument("source", metavar="INPUT", type=PATH)
 series = click.option("--series", type=int, help="Which volume of a DICOM folder that holds several, from 1.")
 centerlines = click.option("--centerlines", type=PATH, required=True, help=".mrk.json, .fcsv, .vtp or CSV.")
 report = click.option("--report", type=PATH, help="Also write this self-contained HTML report.")
-device = click.option("--device", type=click.Choice(["auto", "cpu", "cuda"]), default="auto", help="For the networks.")
+device = click.option("--device", type=click.Choice(DEVICES), default="auto", help="For the networks.")
 model = click.option(
     "--model", type=PATH, help="A folder from `cardiaclab train`, used instead of the shipped weights."
 )
@@ -49,14 +51,21 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
         yield show
 
 
-def check_outputs(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace an input or another output."""
-    taken = list(inputs)
-    for output in filter(None, outputs):
-        for path in taken:
-            if output.resolve() == path.resolve() or (output.exists() and path.exists() and output.samefile(path)):
-                raise InputError(f"Writing {output} would replace an input or another output. Choose a new name.")
-        taken.append(output)
-        folder = next(parent for parent in output.resolve().parents if parent.exists())
-        if output.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+def check_outputs(inputs: Iterable[Path | None], outputs: Iterable[Path | None], volumes: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input or another output.
+
+    `volumes` are outputs too, and may be folders for DICOM.
+    """
+    from ..io.dicom_output import require_empty_folder
+    from ..io.volumes import names_dicom_folder, require_volume_name
+
+    files = list(filter(None, outputs))
+    folders: list[Path] = []
+    for path in volumes:
+        (require_empty_folder if names_dicom_folder(path) else require_volume_name)(path)
+        (folders if names_dicom_folder(path) else files).append(path)
+    require_apart(filter(None, inputs), files, folders)
+    for output in files + folders:
+        parent = next(parent for parent in output.resolve().parents if parent.exists())
+        if (output in files and output.is_dir()) or not parent.is_dir() or not os.access(parent, os.W_OK):
             raise InputError(f"Cannot write {output}. Give a file name in a writable folder.")

@@ -32,6 +32,10 @@ class RawOptions:
     def read(self, source: Path) -> Any:
         return cal.read_scan(source, **vars(self))
 
+    def read_any(self, source: Path, series: int | None) -> Any:
+        """A raw scan or a volume, whichever it is."""
+        return self.read(source) if self.apply_to(source) else cal.read_volume(source, series=series)
+
 
 def raw_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that describe a raw scan, and passes them as `raw`."""
@@ -47,6 +51,16 @@ def raw_options(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def grid_options(command: Callable[..., None]) -> Callable[..., None]:
+    size = click.option(
+        "--size", type=int, nargs=3, metavar="NX NY NZ", help="Raw scans: voxels. Default: all that the scan covers."
+    )
+    return size(click.option("--spacing", type=float, nargs=3, metavar="SX SY SZ", help="Raw scans: in mm.")(command))
+
+
+centre_option = click.option(
+    "--centre", "centre_mm", type=float, nargs=3, metavar="X Y Z", help="Raw scans: in LPS mm."
+)
 phase_option = click.option(
     "--phase", "phase_percent", type=float, metavar="PERCENT", help="Raw scans: gate at this phase."
 )
@@ -66,9 +80,8 @@ phases_option = click.option(
 @raw_options
 @click.option("--method", default="auto", show_default=True, help="auto, fdk, awr, awcr or sart-tv.")
 @phases_option
-@click.option("--size", type=int, nargs=3, metavar="NX NY NZ", help="Default: all that the scan covers.")
-@click.option("--spacing", type=float, nargs=3, metavar="SX SY SZ", help="In mm.")
-@click.option("--centre", "centre_mm", type=float, nargs=3, metavar="X Y Z", help="In LPS mm.")
+@grid_options
+@centre_option
 @click.option("--window", default="ram-lak", show_default=True, help="ram-lak, shepp-logan, cosine or hann.")
 @click.option("--iterations", type=int, default=6, show_default=True, help="Passes of sart-tv.")
 @options.device
@@ -81,12 +94,12 @@ def reconstruct(
     With several phases, each file's name starts with its phase.
     """
     outputs = {p: out.with_name(f"{p:g}-{out.name}") if len(percents) > 1 else out for p in percents or [None]}
-    options.check_outputs([source, *raw.files], outputs.values())
+    options.check_outputs([source, *raw.files], [], outputs.values())
     scan, volumes = raw.read(source), {}
     for percent, path in outputs.items():
         with options.progress_bar(quiet) as progress:
             volumes[path] = cal.reconstruct(scan, phase_percent=percent, **settings, progress=progress)
     for path, volume in volumes.items():
-        cal.write_volume(volume, path)
+        cal.write_volume(volume, path, derived_from=source, description=f"Reconstruction, {settings['method']}")
         if not quiet:
             click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {path}.")

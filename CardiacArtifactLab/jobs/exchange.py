@@ -10,11 +10,15 @@ import numpy as np
 
 from ..core.centerline import Centerline
 from ..core.volume import Volume
+from ..generator.results import Simulation
 from ..motion.results import MotionCorrection, Shot, VesselCorrection
 from ..motion.scores import VesselScores
 
 REQUEST, RESULT, EVENTS = "request.json", "result.json", "events.jsonl"
-_TYPES = {kind.__name__: kind for kind in (Centerline, Volume, MotionCorrection, Shot, VesselCorrection, VesselScores)}
+_TYPES = {
+    kind.__name__: kind
+    for kind in (Centerline, Volume, Simulation, MotionCorrection, Shot, VesselCorrection, VesselScores)
+}
 
 
 def save(value: Any, path: Path) -> None:

@@ -1,6 +1,5 @@
 """The jobs behind the motion panels: the public functions, plus the views and the report that a panel shows."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,6 @@ from ..core.volume import Volume
 from ..io.scans import read_scan
 from ..motion.correction import correct_motion
 from ..motion.raw import reconstruct_coronaries
-from ..motion.sample import moving_phantom
 from ..motion.scores import VesselScores, best_phases
 from ..motion.scoring import score_motion
 from ..report.motion import write_correction_report, write_score_report
@@ -46,8 +44,9 @@ def score(
     if raw:
         scan, phases, lines = read_scan(raw["path"]), {}, centerlines + waypoints
         for percent in raw["percents"] or [None]:
-            progress(0, "Reconstructing")
-            volume = reconstruct_coronaries(scan, lines, phase_percent=percent, device=options["device"])
+            volume = reconstruct_coronaries(
+                scan, lines, phase_percent=percent, device=options["device"], progress=portion(progress, 0, 0.05)
+            )
             phases["scan" if percent is None else f"{percent:g} %"] = volume
     traced = _traced(list(phases.values())[len(phases) // 2], waypoints, progress)
     scores = {}
@@ -94,11 +93,3 @@ def correct(
     straightened = [(v.before.name, _side_by_side([volume, correction.volume], v.before)) for v in correction.vessels]
     report = (folder / "report.html").read_text(encoding="utf-8")
     return {"correction": correction, "traced": traced, "straightened": straightened, "report": report}
-
-
-def sample(folder: Path, progress: Progress) -> dict[str, Any]:
-    scan, phantom = moving_phantom(progress)
-    return {"volume": scan, "centerlines": phantom.centerlines}
-
-
-JOBS: dict[str, Callable[..., dict[str, Any]]] = {"score": score, "correct": correct, "sample": sample}

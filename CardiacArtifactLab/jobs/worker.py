@@ -4,6 +4,7 @@ import json
 import sys
 import traceback
 import warnings
+from importlib import import_module
 from pathlib import Path
 
 from ..core.errors import InputError, InputWarning
@@ -20,10 +21,10 @@ def run(folder: Path) -> int:
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: send(warning=str(message))
         try:
-            from .motion import JOBS  # Imported here, so that a broken installation is reported too.
-
             request = exchange.load(folder / exchange.REQUEST)
-            result = JOBS[request["job"]](
+            module, function = request["job"].split(".")
+            # Imported here, so that a broken installation is reported too.
+            result = getattr(import_module(f".{module}", __package__), function)(
                 **request["arguments"], folder=folder, progress=lambda part, step: send(fraction=float(part), step=step)
             )
             exchange.save(result, folder / exchange.RESULT)

@@ -33,7 +33,9 @@ def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]
         text = (
             f"Best phase: {best_phase}. " if len(phases) > 1 else ""
         ) + f"Flagged: {_flagged(views[best_phase][1])}."
-        sections.append(Section(name, text, figure=vessel_figure(views)))
+        # The name of a lone volume is that of its file or node, which may be the patient's.
+        labelled = views if len(phases) > 1 else {"Scan": views[best_phase]}
+        sections.append(Section(name, text, figure=vessel_figure(labelled)))
     write_page(path, "Coronary motion scores", [Section("Summary", LEGEND, table), *sections])
 
 

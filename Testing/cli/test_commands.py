@@ -7,25 +7,10 @@ import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.cli.main import main
 from support.dicom_files import write_series
-from support.measuring import near_vessels, share_removed
+from support.measuring import near_leads, near_vessels, share_removed
 
 pytestmark = pytest.mark.filterwarnings("default")
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys, moving, segment):
-    monkeypatch.chdir(tmp_path)
-    cal.write_volume(moving, "scan.nrrd")
-    cal.write_centerlines([segment], "rca.mrk.json")
-
-    def call(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def rows(name):
@@ -111,7 +96,13 @@ def test_demo(run):
         share_removed(scan, corrected, truth, near_vessels(scan, cal.read_centerlines("demo/centerlines.mrk.json")))
         > 0.6
     )
-    assert Path("demo/report.html").read_text().count("<img") == 6
+    assert [Path("demo", part, "report.html").read_text().count("<img") for part in ("", "metal", "cbct")] == [6, 2, 1]
+    scan, corrected, truth, leads = (
+        cal.read_volume(f"demo/metal/{n}.nrrd") for n in ("scan", "corrected", "truth", "leads")
+    )
+    assert share_removed(scan, corrected, truth, near_leads(leads)) > 0.5
+    scan, corrected, truth = (cal.read_volume(f"demo/cbct/{name}.nrrd") for name in ("scan", "corrected", "truth"))
+    assert cal.image_quality(corrected, truth)["psnr_db"] > cal.image_quality(scan, truth)["psnr_db"] + 2
 
 
 def test_raw_scans_are_converted_reconstructed_scored_and_corrected(run, raw):

@@ -1,0 +1,62 @@
+"""The commands that work on many cases."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import CardiacArtifactLab as cal
+
+from . import options
+from .printing import print_table
+
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files."
+)
+
+
+@click.command()
+@click.argument("manifest", metavar="MANIFEST.csv", type=options.PATH)
+@click.option(
+    "--out", type=options.PATH, default="batch-output", show_default=True, help="Gets a folder for each case."
+)
+@click.option("--command", help="For rows that name none: score, correct-motion, reduce-metal or reduce-cbct-motion.")
+@scheduler
+@options.device
+@options.model
+@options.quiet
+def batch(manifest: Path, out: Path, quiet: bool, **settings: Any) -> None:
+    """Run a command on every case of a manifest. A rerun skips what is done."""
+    options.check_outputs([manifest], [out / "summary.csv"])
+    with options.progress_bar(quiet) as progress:
+        rows = cal.run_batch(manifest, out, **settings, progress=progress)
+    if not quiet:
+        print_table({title: cell for title, cell in row.items() if title != "message"} for row in rows)
+    if failed := [row for row in rows if row["status"] == "failed"]:
+        raise cal.InputError(
+            f"{len(failed)} of {len(rows)} cases failed; {out / 'summary.csv'} has each cause. "
+            f"{failed[0]['case']}: {failed[0]['message']}"
+        )
+
+
+@click.command()
+@click.argument("task")
+@click.argument("cases", type=options.PATH, required=False)
+@click.option(
+    "--out", type=options.PATH, required=True, help="The dataset's folder; an unfinished one there continues."
+)
+@click.option("--samples-per-case", type=int, help="Default: a quarter of one training round.")
+@click.option("--phantoms", type=int, default=5, show_default=True, help="Procedural cases to add, of each kind.")
+@click.option("--noise-hu", type=float, help="Your scanner's noise. Default: varied.")
+@click.option("--blur-mm", type=float, help="The Gaussian blur of its kernel. Default: varied.")
+@click.option("--edge-gain", type=float, help="The edge enhancement of its kernel, 0 to 4.")
+@options.seed
+@scheduler
+@options.quiet
+def dataset(task: str, cases: Path | None, out: Path, quiet: bool, **settings: Any) -> None:
+    """Make labelled samples for TASK from a folder or manifest of clean CASES."""
+    with options.progress_bar(quiet) as progress:
+        cal.make_dataset(task, cases, out, **settings, progress=progress)
+    if not quiet:
+        splits = {split: cal.SampleDataset(out, split) for split in ("train", "validation", "test")}
+        print_table({"split": name, "cases": len(split.cases), "samples": len(split)} for name, split in splits.items())

@@ -1,0 +1,1 @@
+"""Work on many cases: datasets and batches, here or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Synthetic data with known truth: single simulations that replay exactly, and random transforms."""

@@ -1,0 +1,80 @@
+"""The motion and lead models as MONAI dictionary transforms, for augmenting any training."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from monai.data import MetaTensor
+from monai.transforms import MapTransform, RandomizableTransform
+
+from ..core.centerline import RAS_TO_LPS
+from ..core.errors import InputError
+from ..core.volume import Volume
+from ..io.centerlines import read_centerlines
+from .simulation import simulate
+
+
+def _volume(image: Any) -> Volume:
+    if not isinstance(image, MetaTensor) or image.ndim != 4 or len(image) != 1:
+        raise InputError(
+            "The image is not a MetaTensor with one channel. Put LoadImaged and EnsureChannelFirstd first."
+        )
+    affine = image.affine.numpy()[:3] * (1 if image.meta.get("space") == "LPS" else RAS_TO_LPS[:, None])
+    spacing_mm = np.linalg.norm(affine[:, :3], axis=0)
+    return Volume(image.as_tensor()[0].cpu().numpy().T, spacing_mm, affine[:, 3], affine[:, :3] / spacing_mm)
+
+
+def _like(image: MetaTensor, volume: Volume) -> MetaTensor:
+    voxels = torch.from_numpy(np.ascontiguousarray(volume.array.T))[None].to(image.device)
+    return MetaTensor(voxels, meta=dict(image.meta), applied_operations=list(image.applied_operations))
+
+
+class _RandSimulationd(RandomizableTransform, MapTransform):
+    kind: str
+
+    def __init__(
+        self, keys: Any, prob: float, centerlines_key: str | None, label_key: str | None, settings: dict[str, Any]
+    ) -> None:
+        MapTransform.__init__(self, keys)
+        RandomizableTransform.__init__(self, prob)
+        self._centerlines_key, self._label_key, self._settings = centerlines_key, label_key, settings
+
+    def __call__(self, data: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+        result = dict(data)
+        self.randomize(None)
+        seed, lines = int(self.R.randint(2**31 - 1)), result[self._centerlines_key] if self._centerlines_key else []
+        for key in self.key_iterator(result):
+            image, volume = result[key], _volume(result[key])
+            label = volume.with_array(np.zeros(volume.array.shape, np.uint8))
+            if self._do_transform:
+                lines = lines if isinstance(lines, list | tuple) else read_centerlines(lines)
+                simulation = simulate(self.kind, volume, seed=seed, centerlines=lines, device="cpu", **self._settings)
+                result[key], label = _like(image, simulation.volume), simulation.labels.get("leads", label)
+            if self._label_key:
+                result[self._label_key] = _like(image, label)
+        return result
+
+
+class RandCoronaryMotiond(_RandSimulationd):
+    """Random coronary motion on images in HU. `centerlines_key` holds a centerline file or a list of `Centerline`.
+
+    `settings` fix what `simulate` would draw.
+    """
+
+    kind = "motion"
+
+    def __init__(self, keys: Any, centerlines_key: str = "centerlines", prob: float = 0.5, **settings: Any) -> None:
+        super().__init__(keys, prob, centerlines_key, None, settings)
+
+
+class RandPacemakerLeadsd(_RandSimulationd):
+    """Random beating leads on chest images in HU. `label_key` receives their mask, which is empty when none are added.
+
+    `settings` fix what `simulate` would draw.
+    """
+
+    kind = "leads"
+
+    def __init__(self, keys: Any, label_key: str | None = None, prob: float = 0.5, **settings: Any) -> None:
+        super().__init__(keys, prob, None, label_key, settings)

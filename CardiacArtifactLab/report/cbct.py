@@ -1,0 +1,22 @@
+"""The report on the reduction of breathing artifacts."""
+
+from ..cbct.quality import quality_table
+from ..cbct.results import CAUTION, CbctReduction
+from ..core.files import FilePath
+from ..core.volume import Volume, reorient
+from .comparison_figure import axial_planes, comparison_figure
+from .page import Section, write_page
+
+WINDOW_HU = (-1000, 400)
+
+
+def write_cbct_report(result: CbctReduction, path: FilePath, *, reference: Volume | None = None) -> None:
+    """Write one HTML page with slices before and after, and with their quality if the true volume is known."""
+    coronal = {"Coronal": (1, int(reorient(result.volume).size[1]) // 2)}
+    figure = comparison_figure(
+        result.original, result.volume, axial_planes(result.original, result.volume, 2) | coronal, WINDOW_HU
+    )
+    sections = [Section("Summary", CAUTION, [result.summary]), Section("The slices that changed most", figure=figure)]
+    if reference is not None:
+        sections.append(Section("Quality", "Against the reference, within the body.", quality_table(result, reference)))
+    write_page(path, "Cone-beam motion reduction", sections)

@@ -1,0 +1,19 @@
+"""Every network that the product trains, by the name of its task."""
+
+from .cbct.training.tasks import DualTask, ProjectionTask, VolumeTask
+from .learning.simulated_task import SimulatedTask
+from .metal.training.image_task import ImageTask
+from .metal.training.raw_tasks import InpaintingTask, ModelingTask, ShadowTask
+from .motion.training.score_task import ScoreTask
+from .motion.training.vector_task import VectorTask
+from .motion.training.view_task import ViewAngleTask
+
+TASKS: dict[str, type[SimulatedTask]] = {
+    task.name: task
+    for family in (
+        (ScoreTask, ViewAngleTask, VectorTask),
+        (ImageTask, ShadowTask, InpaintingTask, ModelingTask),
+        (VolumeTask, ProjectionTask, DualTask),
+    )
+    for task in family
+}

@@ -21,7 +21,7 @@ slicerMacroBuildScriptedModule(
     Resources/Icons/CoronaryMotionPhantom.png
   )
 
-foreach(module CoMPACTCorrection MotionArtifactScoring)
+foreach(module CBCTMotionReduction CoMPACTCorrection MotionArtifactScoring PacemakerMAR SyntheticDataGenerator)
   slicerMacroBuildScriptedModule(
     NAME ${module}
     SCRIPTS ${module}.py

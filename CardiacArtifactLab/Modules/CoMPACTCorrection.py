@@ -8,10 +8,10 @@ import slicer
 from slicer.parameterNodeWrapper import Choice, WithinRange, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import raw_request, vessels_from_nodes, volume_from_node
-from CardiacArtifactLabUI.controls import add_field, numbers_in, row_of
+from CardiacArtifactLabUI.bridge import absolute, raw_request, vessels_from_nodes, volume_from_node
+from CardiacArtifactLabUI.controls import add_field, comparison_slider, numbers_in
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic, model_folder
+from CardiacArtifactLabUI.logic import JobLogic
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_correction_nodes
@@ -73,7 +73,7 @@ class CoMPACTCorrectionLogic(JobLogic):
             "shot_boundaries_mm": shotBoundaries,
             "iterations": iterations,
             "cascade": cascade,
-            "model": model_folder(model),
+            "model": absolute(model),
             "device": device,
         }
         arguments = {
@@ -83,8 +83,8 @@ class CoMPACTCorrectionLogic(JobLogic):
             "waypoints": vessels.waypoints,
             "options": options,
         }
-        inputs = vessels.nodes if raw else [source, *vessels.nodes]
-        return Job("correct", arguments, inputs, lambda result: build_correction_nodes(result, source))
+        inputs = [source, *vessels.nodes]
+        return Job("motion.correct", arguments, inputs, lambda result: build_correction_nodes(result, source))
 
 
 class CoMPACTCorrectionWidget(MotionPanel):
@@ -105,16 +105,11 @@ class CoMPACTCorrectionWidget(MotionPanel):
             self.controls[name].placeholderText = "estimated from the image"
 
     def addResults(self, form: Any) -> None:
-        self.comparisonSlider = qt.QSlider(qt.Qt.Horizontal)
-        self.comparisonSlider.setRange(0, 100)
-        self.comparisonSlider.value = 100
-        self.comparisonSlider.toolTip = "Fade between the input and the corrected volume in the slice views."
-        self.comparisonSlider.connect("valueChanged(int)", self._compare)
-        form.addRow(row_of(qt.QLabel("Before"), self.comparisonSlider, qt.QLabel("After")))
+        self.comparisonSlider = comparison_slider(form, self._compare)
         super().addResults(form)
 
-    def _compare(self, percent: int) -> None:
-        self.findingsView.comparisonOpacity = percent / 100
+    def _compare(self) -> None:
+        self.findingsView.comparisonOpacity = self.comparisonSlider.value / 100
         self.findingsView.show_scan()
 
     def showResult(self) -> None:

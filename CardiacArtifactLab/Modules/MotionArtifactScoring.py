@@ -7,9 +7,9 @@ import slicer
 from slicer.parameterNodeWrapper import Choice, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import phases_from_node, raw_request, vessels_from_nodes
+from CardiacArtifactLabUI.bridge import absolute, phases_from_node, raw_request, vessels_from_nodes
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic, model_folder
+from CardiacArtifactLabUI.logic import JobLogic
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_score_nodes
@@ -63,10 +63,10 @@ class MotionArtifactScoringLogic(JobLogic):
             "raw": raw,
             "centerlines": vessels.centerlines,
             "waypoints": vessels.waypoints,
-            "options": {"model": model_folder(model), "device": device},
+            "options": {"model": absolute(model), "device": device},
         }
-        inputs = vessels.nodes if raw else [source, *vessels.nodes]
-        return Job("score", arguments, inputs, lambda result: build_score_nodes(result, source, reference))
+        inputs = [source, *vessels.nodes]
+        return Job("motion.score", arguments, inputs, lambda result: build_score_nodes(result, source, reference))
 
 
 class MotionArtifactScoringWidget(MotionPanel):

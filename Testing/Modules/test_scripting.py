@@ -65,7 +65,7 @@ def test_the_scoring_self_test_passes_on_the_registered_sample(host, monkeypatch
     source.customDownloader(source)
     sample = host.util.getNode("Coronary phantom"), host.util.getNodesByClass("vtkMRMLMarkupsCurveNode")
     assert len(sample[1]) == 6
-    monkeypatch.setattr("CardiacArtifactLabUI.logic.load_sample", lambda: sample)
+    monkeypatch.setattr("CardiacArtifactLabUI.logic.load_sample", lambda kind: sample)
     sys.modules["MotionArtifactScoring"].MotionArtifactScoringTest().test_fastVesselScoresHigher()
 
 

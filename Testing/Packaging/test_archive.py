@@ -17,8 +17,8 @@ from support import slicer_host
 slicer_host.start(sys.argv[1], Path(sys.argv[2]))
 import CardiacArtifactLab, CoMPACTCorrection, slicer
 assert Path(CardiacArtifactLab.__file__).is_relative_to(sys.argv[1])
-for name in ("CoMPACTCorrection", "MotionArtifactScoring"):
-    slicer.util.getModuleWidget(name).enter()
+for name in Path(sys.argv[1]).glob("*.py"):
+    slicer.util.getModuleWidget(name.stem).enter()
 CoMPACTCorrection.CoMPACTCorrectionTest().runTest()
 print("corrected", slicer.util.getNode("Coronary phantom corrected").GetImageData().GetDimensions())
 """

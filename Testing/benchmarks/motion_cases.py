@@ -1,18 +1,13 @@
 """Grade the correction on the cases of ../shared, which come from an independent simulator."""
 
 import json
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
-import machine  # noqa: F401
 import numpy as np
+from machine import SHARED
 
 import CardiacArtifactLab as cal
+from support.grading import grade
 from support.measuring import area_under_roc, near_vessels, rmse, share_removed
-
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 levels = {}
 for name in ("motion-2", "motion-3", "still-7"):
@@ -20,9 +15,7 @@ for name in ("motion-2", "motion-3", "still-7"):
     result = cal.correct_motion(
         cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
     )
-    with tempfile.TemporaryDirectory() as folder:
-        cal.write_volume(result.volume, out := Path(folder) / "corrected.nrrd")
-        print(name, subprocess.check_output([sys.executable, SHARED / "tools/grade.py", case, out], text=True).strip())
+    print(name, grade(case, result.volume))
     print("  true", json.loads((case / "facts.json").read_text())["shots"])
     print(
         "  found",

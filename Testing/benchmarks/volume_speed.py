@@ -1,39 +1,47 @@
-"""Time and memory of `score` and `correct-motion` on 512 × 512 × 300 voxels with 1,000 centerline points."""
+"""Time and memory of the commands on a volume: `motion`, `metal` or `cbct`. `--tenfold` stacks ten of them."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from machine import timed
+import numpy as np
+from machine import time_command
 
 import CardiacArtifactLab as cal
 
-
-def command(*words):
-    process = subprocess.Popen([sys.executable, "-m", "CardiacArtifactLab", *words, "--quiet"])
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1e6
+COPIES = 10 if "--tenfold" in sys.argv else 1
 
 
-def write_inputs(folder):
-    phantom = cal.make_phantom(5, size=(512, 512, 300), spacing_mm=(0.4, 0.4, 0.45))
-    length_mm = sum(line.distances_mm[-1] for line in phantom.centerlines)
-    lines = [line.resampled(length_mm / 995) for line in phantom.centerlines]
-    cal.write_volume(cal.add_motion(phantom.volume, lines, cal.AxialMotion(6), view_angle_deg=25), folder / "scan.nrrd")
+def write_scan(volume, folder):
+    cal.write_volume(volume.with_array(np.tile(volume.array, (COPIES, 1, 1))), folder / "scan.nrrd")
+    return folder / "scan.nrrd"
+
+
+def phantom():
+    return cal.make_phantom(5, size=(512, 512, 300), spacing_mm=(0.4, 0.4, 0.45))
+
+
+def motion(folder):
+    heart = phantom()
+    length_mm = sum(line.distances_mm[-1] for line in heart.centerlines)
+    lines = [line.resampled(length_mm / 995) for line in heart.centerlines]
+    scan = write_scan(cal.add_motion(heart.volume, lines, cal.AxialMotion(6), view_angle_deg=25), folder)
+    lines = [cal.Centerline(line.name, line.points_mm + [0, 0, 135 * n]) for n in range(COPIES) for line in lines]
     cal.write_centerlines(lines, folder / "tree.mrk.json")
-    print(f"{sum(len(line.points_mm) for line in lines)} points on {length_mm:.0f} mm of vessel")
+    print(f"{sum(len(line.points_mm) for line in lines)} points on {COPIES * length_mm:.0f} mm of vessel")
+    for name, out in (("score", "scores.csv"), ("correct-motion", "corrected.nrrd")):
+        time_command(name, name, scan, "--centerlines", folder / "tree.mrk.json", "--out", folder / out)
 
 
-if len(sys.argv) > 1:
-    write_inputs(Path(sys.argv[1]))
-else:
-    with tempfile.TemporaryDirectory() as scratch:
-        # In its own process, because a child's peak memory includes its parent's.
-        subprocess.run([sys.executable, __file__, scratch], check=True)
-        inputs = [f"{scratch}/scan.nrrd", "--centerlines", f"{scratch}/tree.mrk.json", "--out"]
-        for name, out in (("score", "scores.csv"), ("correct-motion", "corrected.nrrd")):
-            gigabytes, seconds = timed(command, name, *inputs, f"{scratch}/{out}")
-            print(f"{name}: {seconds:.1f} s, {gigabytes:.2f} GB", flush=True)
+def metal(folder):
+    paced = cal.simulate("leads", phantom().volume, leads=["atrial", "ventricular", "coronary-sinus"]).volume
+    time_command("reduce-metal", "reduce-metal", write_scan(paced, folder), "--out", folder / "corrected.nrrd")
+
+
+def cbct(folder):
+    scan = write_scan(cal.simulate("breathing").volume, folder)
+    time_command("reduce-cbct-motion", "reduce-cbct-motion", scan, "--out", folder / "corrected.nrrd")
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    {"motion": motion, "metal": metal, "cbct": cbct}[sys.argv[1]](Path(scratch))

@@ -24,7 +24,7 @@ CENTERLINE_CLASSES = ["vtkMRMLMarkupsCurveNode", "vtkMRMLMarkupsFiducialNode", "
 
 
 def volume_from_node(node: Any) -> Volume:
-    if node is None or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
+    if not node or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
         raise InputError("No CT volume is selected, or it is empty. Select one.")
     matrix = vtk.vtkMatrix4x4()
     node.GetIJKToRASDirectionMatrix(matrix)
@@ -39,10 +39,24 @@ def write_volume_to_node(volume: Volume, node: Any) -> None:
     slicer.util.updateVolumeFromArray(node, np.ascontiguousarray(volume.array))
 
 
+def absolute(path: Any) -> str | None:
+    """For the worker, which has another working folder."""
+    return str(Path(path).expanduser().resolve()) if path else None
+
+
+def source_of(source: Any) -> tuple[Volume | str | None, Any]:
+    """What a job reads, a volume or the path of a raw scan; and the node, if it is one."""
+    return (
+        (absolute(source), None)
+        if isinstance(source, str | PathLike) and source
+        else (volume_from_node(source), source)
+    )
+
+
 def raw_request(source: Any, phases_percent: Sequence[float] | None) -> dict[str, Any] | None:
     """What a job needs to read a raw scan, if `source` is its path and not a node."""
     if isinstance(source, str | PathLike):
-        return {"path": str(Path(source).expanduser().resolve()), "percents": list(phases_percent or [])}
+        return {"path": absolute(source), "percents": list(phases_percent or [])}
     if phases_percent:
         raise InputError("A cardiac phase applies to a raw scan only. Choose one, or leave the phase empty.")
     return None

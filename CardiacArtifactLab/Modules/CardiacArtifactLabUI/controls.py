@@ -5,6 +5,7 @@ from typing import Any
 
 import ctk
 import qt
+import slicer
 
 from CardiacArtifactLab.core.errors import InputError
 from CardiacArtifactLab.io.text_tables import parse_number
@@ -33,6 +34,41 @@ def add_field(form: Any, label: str, control: Any, tip: str) -> Any:
     return control
 
 
+def add_path_field(form: Any, label: str, placeholder: str, tip: str, file_filter: str = "") -> Any:
+    """A line for a path, with a button that browses for a file of `file_filter` or, without one, for a folder."""
+    line, title = qt.QLineEdit(), label.rstrip(":")
+    line.placeholderText, line.toolTip = placeholder, tip
+
+    def browse() -> None:
+        dialog = qt.QFileDialog
+        line.text = (
+            dialog.getOpenFileName(line, title, "", file_filter)
+            if file_filter
+            else dialog.getExistingDirectory(line, title)
+        ) or line.text
+
+    form.addRow(label, row_of(line, button("…", tip, browse)))
+    return line
+
+
+def node_selector(class_name: str) -> Any:
+    selector = slicer.qMRMLNodeComboBox()
+    selector.nodeTypes = [class_name]
+    selector.noneEnabled, selector.showChildNodeTypes = True, False
+    selector.addEnabled = selector.removeEnabled = False
+    selector.setMRMLScene(slicer.mrmlScene)
+    return selector
+
+
+def comparison_slider(form: Any, moved: Callable[[], None]) -> Any:
+    slider = qt.QSlider(qt.Qt.Horizontal)
+    slider.setRange(0, 100)
+    slider.value, slider.toolTip = 100, "Fade between the two volumes in the slice views."
+    slider.connect("valueChanged(int)", moved)
+    form.addRow(row_of(qt.QLabel("Before"), slider, qt.QLabel("After")))
+    return slider
+
+
 def plain_label() -> Any:
     """A wrapping label that never reads a node's name as HTML."""
     label = qt.QLabel()
@@ -57,3 +93,10 @@ def numbers_in(text: str, what: str) -> list[float] | None:
             raise InputError(f"'{word}' is not a {what}. Type numbers with decimal points and spaces between them.")
         numbers.append(number)
     return numbers or None
+
+
+def number_in(text: str, what: str) -> float | None:
+    """The one number typed into a field, or None if it is empty."""
+    if (numbers := numbers_in(text, what)) and len(numbers) > 1:
+        raise InputError(f"'{text}' is more than one {what}. Type one number.")
+    return numbers[0] if numbers else None

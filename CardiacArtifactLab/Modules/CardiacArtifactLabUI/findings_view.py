@@ -11,12 +11,12 @@ from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 from .bridge import browser_of, phases_from_node, transformed
 from .controls import add_field, button, row_of
 from .job_controls import JobControls
-from .result_set import export_report, related_node, related_nodes, show_models_of, table_rows
+from .report_button import report_button
+from .result_set import related_node, related_nodes, show_models_of, table_rows
 
 
 class FindingsView:
     def __init__(self, form: Any, messages: JobControls) -> None:
-        self._messages = messages
         self._result: Any = None
         self._rows: list[dict[str, Any]] = []
         self.comparisonOpacity = 1.0
@@ -32,7 +32,7 @@ class FindingsView:
         self.viewSelector = add_field(form, "Slice views:", qt.QComboBox(), "Show the scan, or a straightened vessel.")
         self.viewSelector.connect("activated(int)", self._show_view)
         self.plotButton = button("Show score plot", "The level along each vessel.", self._show_plot)
-        self.reportButton = button("Export report…", "Save one self-contained HTML page.", self._export)
+        self.reportButton = report_button(lambda: self._result, messages)
         form.addRow(row_of(self.plotButton, self.reportButton))
 
     def show(self, result: Any) -> None:
@@ -108,9 +108,3 @@ class FindingsView:
     def _show_plot(self) -> None:
         if chart := related_node(self._result, "chart"):
             slicer.modules.plots.logic().ShowChartInLayout(chart)
-
-    def _export(self) -> None:
-        if path := qt.QFileDialog.getSaveFileName(self.table, "Export report", "report.html", "HTML (*.html)"):
-            with self._messages.showing_errors():
-                export_report(self._result, path)
-                self._messages.say(f"The report was saved as {path}.")

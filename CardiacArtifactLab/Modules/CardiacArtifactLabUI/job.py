@@ -28,7 +28,7 @@ class Job:
         self.warnings: list[str] = []
         self.output: Any = None
         self.error: Exception | None = None
-        self._inputs, self._build, self._running = list(inputs), build, True
+        self._inputs, self._build, self._running = [node for node in inputs if node is not None], build, True
         ensure_dependencies()
         self._process = WorkerProcess(name, arguments)
         scene = slicer.mrmlScene

@@ -48,12 +48,14 @@ class JobControls:
             logging.exception("CardiacArtifactLab failed")
             self.say(f"Unexpected error: {error}. Slicer's error log has the details.", is_error=True)
 
-    def run(self, start: Callable[[], Job], succeeded: Callable[[Any], None]) -> None:
+    def run(
+        self, start: Callable[[], Job], succeeded: Callable[[Any], None], meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
         if self._busy:
             return
         # Busy from here on: installing packages runs the event loop.
         self._set_busy(True)
-        self._succeeded = succeeded
+        self._succeeded, self._meanwhile = succeeded, meanwhile
         self.logView.clear()
         with self.showing_errors():
             self.job = start()
@@ -82,6 +84,8 @@ class JobControls:
         if not finished:
             self.progressBar.value = round(100 * job.fraction)
             self.say(job.step)
+            with self.showing_errors():
+                self._meanwhile()
             self._timer.start()
             return
         self.job = None

@@ -1,6 +1,5 @@
 """The base of every module's logic."""
 
-from pathlib import Path
 from typing import Any
 
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
@@ -11,13 +10,10 @@ from .result_set import export_report, related_nodes
 from .sample_data import load_sample
 
 
-def model_folder(model: FilePath | None) -> str | None:
-    """An absolute path, because the worker has another working folder."""
-    return str(Path(model).expanduser().resolve()) if model else None
-
-
 class JobLogic(ScriptedLoadableModuleLogic):
     """A subclass has `start(...)`, which returns a running job whose output is the main result node."""
+
+    sampleKind = "motion"
 
     def process(self, *inputs: Any, **options: Any) -> Any:
         """Do what `start` does, wait for it, and return the main result node."""
@@ -32,5 +28,5 @@ class JobLogic(ScriptedLoadableModuleLogic):
         export_report(resultNode, path)
 
     def loadSample(self) -> tuple[Any, list[Any]]:
-        """Generate the phantom, and return its volume node and its curve nodes."""
-        return load_sample()
+        """Generate the phantom, and return its volume node and the curve nodes of any moving coronaries."""
+        return load_sample(self.sampleKind)

@@ -4,7 +4,7 @@ from typing import Any
 
 import slicer
 
-from .sample_data import register_sample
+from .sample_data import register_samples
 
 
 def describe(parent: Any, title: str, help_text: str) -> None:
@@ -14,9 +14,10 @@ def describe(parent: Any, title: str, help_text: str) -> None:
     parent.contributors = ["CardiacArtifactLab contributors"]
     parent.helpText = f"{help_text} Research software, not a medical device."
     parent.acknowledgementText = (
-        "Implements CoMoFACT and CoMPACT, published by Tanja Lossau and colleagues. The networks were trained on "
-        "simulations and on two LIDC-IDRI scans from The Cancer Imaging Archive (CC BY 3.0)."
+        "Implements CoMoFACT, CoMPACT and DyPAR+ by Tanja Lossau and colleagues, and the cone-beam networks of "
+        "Mohammadreza Amirian and colleagues. The networks were trained on simulations, and on scans of LIDC-IDRI "
+        "(CC BY 3.0) and Lung-PET-CT-Dx (CC BY 4.0) from The Cancer Imaging Archive."
     )
-    slicer.app.connect("startupCompleted()", register_sample)
+    slicer.app.connect("startupCompleted()", register_samples)
     if hasattr(slicer.modules, "sampledata"):  # A module added by drag and drop has missed the start.
-        register_sample()
+        register_samples()

@@ -10,10 +10,8 @@ from CardiacArtifactLab.motion.results import MotionCorrection
 from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores, best_phases
 from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
-from .result_set import ResultSet
+from .result_set import RAW_NAME, ResultSet
 from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot
-
-RAW_NAME = "Raw scan"
 
 
 def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -8,7 +8,7 @@ import vtk
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
-from .controls import add_field, button, row_of, section
+from .controls import add_field, add_path_field, section
 from .job import Job
 from .job_controls import JobControls
 
@@ -36,6 +36,11 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def addOptions(self, form: Any) -> None:
         raise NotImplementedError
 
+    def addModelField(self, form: Any) -> None:
+        self.controls["model"] = add_path_field(
+            form, "Model:", "the shipped one", "The folder of a model that you trained."
+        )
+
     def addResults(self, form: Any) -> None:
         raise NotImplementedError
 
@@ -56,10 +61,7 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.expertSection, options = section(self.layout, "Expert options", collapsed=True)
         self.addOptions(options)
         self.controls["device"] = add_field(options, "Device:", qt.QComboBox(), "auto uses a CUDA GPU if there is one.")
-        self.controls["model"] = qt.QLineEdit()
-        self.controls["model"].placeholderText = "the shipped one"
-        browse = button("…", "Choose the folder of a model that you trained.", self._chooseModel)
-        options.addRow("Model:", row_of(self.controls["model"], browse))
+        self.addModelField(options)
         self.jobControls = JobControls(self.layout, self.onApply)
         self.resultsSection, results = section(self.layout, "Results")
         self.addResults(results)
@@ -82,9 +84,9 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def networkOptions(self) -> dict[str, Any]:
         return {"device": self.parameters.device, "model": self.parameters.model.strip()}
 
-    def _chooseModel(self) -> None:
-        if folder := qt.QFileDialog.getExistingDirectory(self.parent, "Model folder"):
-            self.parameters.model = folder
+    def result(self) -> Any:
+        """Read from the node, since the wrapper remembers a result that was deleted."""
+        return self.parameters and self.parameters.parameterNode.GetNodeReference("result")
 
     def onApply(self) -> None:
         self.jobControls.run(self.startJob, self._onResult)

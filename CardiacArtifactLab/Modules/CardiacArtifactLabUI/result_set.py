@@ -17,7 +17,9 @@ from .bridge import write_volume_to_node
 
 PREFIX = "CardiacArtifactLab."
 FORMAT_VERSION = 1
-DEFAULT_WINDOW_HU = (900, 200)
+HEART_WINDOW_HU, CHEST_WINDOW_HU = (900, 200), (1400, -300)
+"""Width and level."""
+RAW_NAME = "Raw scan"
 
 
 def related_nodes(main: Any, role: str) -> list[Any]:
@@ -33,9 +35,13 @@ def related_node(main: Any, role: str) -> Any:
     return next(iter(related_nodes(main, role)), None)
 
 
+def message_of(main: Any) -> str:
+    return (main and main.GetAttribute(PREFIX + "Message")) or ""
+
+
 def show_models_of(main: Any) -> None:
-    """Hide the models of earlier results, which lie on the same vessels."""
-    own = related_nodes(main, "vessels") + related_nodes(main, "arrows")
+    """Hide the models of earlier results, which lie in the same places."""
+    own = [model for role in ("vessels", "arrows", "leads") for model in related_nodes(main, role)]
     for model in slicer.util.getNodesByClass("vtkMRMLModelNode"):
         if model.GetAttribute(PREFIX + "Role"):
             model.SetDisplayVisibility(model in own)
@@ -71,13 +77,15 @@ class ResultSet:
             node.SetAndObserveTransformNodeID(self._reference.GetTransformNodeID())
         return node
 
-    def add_volume(self, role: str, name: str, volume: Volume, placed: bool = True) -> Any:
+    def add_volume(
+        self, role: str, name: str, volume: Volume, placed: bool = True, window_hu: Sequence[float] | None = None
+    ) -> Any:
         node = (self.add_placed if placed else self.add)(role, "vtkMRMLScalarVolumeNode", name)
         write_volume_to_node(volume, node)
         node.CreateDefaultDisplayNodes()
         source, display = self._reference and self._reference.GetDisplayNode(), node.GetDisplayNode()
         display.AutoWindowLevelOff()
-        display.SetWindowLevel(*((source.GetWindow(), source.GetLevel()) if source else DEFAULT_WINDOW_HU))
+        display.SetWindowLevel(*(window_hu or ((source.GetWindow(), source.GetLevel()) if source else HEART_WINDOW_HU)))
         return node
 
     def add_curve(self, role: str, line: Centerline) -> Any:
@@ -112,13 +120,32 @@ class ResultSet:
         node.SetLocked(True)
         return node
 
-    def add_report(self, html: str) -> None:
-        node = self.add("report", "vtkMRMLTextNode", f"{self._title} report")
-        node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
-        node.SetText(html)
+    def add_chart(self, name: str, x_title: str, y_title: str) -> Any:
+        chart = self.add("chart", "vtkMRMLPlotChartNode", name)
+        chart.SetXAxisTitle(x_title)
+        chart.SetYAxisTitle(y_title)
+        return chart
 
-    def finish(self, main: Any, source: Any = None) -> Any:
+    def add_series(self, chart: Any, name: str, table: Any, x_column: str, y_column: str) -> Any:
+        series = self.add("series", "vtkMRMLPlotSeriesNode", name)
+        series.SetAndObserveTableNodeID(table.GetID())
+        series.SetXColumnName(x_column)
+        series.SetYColumnName(y_column)
+        series.SetPlotType(series.PlotTypeScatter)
+        chart.AddAndObservePlotSeriesNodeID(series.GetID())
+        return series
+
+    def add_text(self, role: str, name: str, text: str) -> None:
+        node = self.add(role, "vtkMRMLTextNode", name)
+        node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
+        node.SetText(text)
+
+    def add_report(self, html: str) -> None:
+        self.add_text("report", f"{self._title} report", html)
+
+    def finish(self, main: Any, source: Any = None, message: str | None = None) -> Any:
         """File the nodes, link them and the `source` input from `main`, and return it."""
+        main.SetAttribute(PREFIX + "Message", message)
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
         folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), self._title)
         main.SetAttribute(PREFIX + "FormatVersion", str(FORMAT_VERSION))

@@ -13,6 +13,7 @@ from CardiacArtifactLab.motion.results import VesselCorrection
 from CardiacArtifactLab.motion.scores import VesselScores
 
 from .result_set import ResultSet
+from .shapes import merged, points_of, tube
 
 LEVEL = "Artifact level"
 LEVEL_COLOURS = {
@@ -29,33 +30,10 @@ ARROW_MAGNIFICATION = 2.0
 
 
 def _points_with(points_mm: np.ndarray, name: str, values: np.ndarray) -> Any:
-    data, points, array = vtk.vtkPolyData(), vtk.vtkPoints(), numpy_to_vtk(values.astype(float), deep=True)
-    points.SetData(numpy_to_vtk(points_mm * RAS_TO_LPS, deep=True))
-    data.SetPoints(points)
+    data, array = points_of(points_mm), numpy_to_vtk(values.astype(float), deep=True)
     array.SetName(name)
     (data.GetPointData().SetScalars if values.ndim == 1 else data.GetPointData().SetVectors)(array)
     return data
-
-
-def _surface(scores: VesselScores) -> Any:
-    """A tube along the vessel, or a ball on a single point."""
-    data = _points_with(scores.points_mm, LEVEL, scores.level)
-    if len(scores.level) == 1:
-        ball, shape = vtk.vtkSphereSource(), vtk.vtkGlyph3D()
-        ball.SetRadius(2 * VESSEL_RADIUS_MM)
-        shape.SetSourceConnection(ball.GetOutputPort())
-        shape.ScalingOff()
-        shape.SetColorModeToColorByScalar()
-    else:
-        lines, shape = vtk.vtkCellArray(), vtk.vtkTubeFilter()
-        lines.InsertNextCell(len(scores.level), list(range(len(scores.level))))
-        data.SetLines(lines)
-        shape.SetRadius(VESSEL_RADIUS_MM)
-        shape.SetNumberOfSides(12)
-        shape.CappingOn()
-    shape.SetInputData(data)
-    shape.Update()
-    return shape.GetOutput()
 
 
 def add_coloured_vessels(results: ResultSet, name: str, vessels: Sequence[VesselScores]) -> None:
@@ -67,11 +45,8 @@ def add_coloured_vessels(results: ResultSet, name: str, vessels: Sequence[Vessel
         function.AddRGBPoint(level, *rgb)
     colours.SetAndObserveColorTransferFunction(function)
     colours.SetHideFromEditors(False)
-    together = vtk.vtkAppendPolyData()
-    for scores in vessels:
-        together.AddInputData(_surface(scores))
-    together.Update()
-    model = results.add_model("vessels", name, together.GetOutput())
+    tubes = (tube(_points_with(scores.points_mm, LEVEL, scores.level), VESSEL_RADIUS_MM) for scores in vessels)
+    model = results.add_model("vessels", name, merged(tubes))
     display = model.GetDisplayNode()
     display.SetActiveScalar(LEVEL, vtk.vtkAssignAttribute.POINT_DATA)
     display.SetAndObserveColorNodeID(colours.GetID())
@@ -101,9 +76,7 @@ def add_motion_arrows(results: ResultSet, name: str, vessels: Sequence[VesselCor
 
 def add_score_plot(results: ResultSet, name: str, vessels: Sequence[Mapping[str, VesselScores]]) -> None:
     """Each vessel has one curve per label, such as before and after. All but the last are dashed."""
-    chart = results.add("chart", "vtkMRMLPlotChartNode", name)
-    chart.SetXAxisTitle("Distance along the vessel (mm)")
-    chart.SetYAxisTitle(LEVEL)
+    chart = results.add_chart(name, "Distance along the vessel (mm)", LEVEL)
     chart.SetYAxisRangeAuto(False)
     chart.SetYAxisRange(0, 10)
     for number, curves in enumerate(vessels):
@@ -114,12 +87,7 @@ def add_score_plot(results: ResultSet, name: str, vessels: Sequence[Mapping[str,
         ]
         table = results.add_table("plotData", f"{first.name} levels", rows)
         for label in curves:
-            series = results.add("series", "vtkMRMLPlotSeriesNode", f"{first.name} {label}")
-            series.SetAndObserveTableNodeID(table.GetID())
-            series.SetXColumnName("distance_mm")
-            series.SetYColumnName(label)
-            series.SetPlotType(series.PlotTypeScatter)
+            series = results.add_series(chart, f"{first.name} {label}", table, "distance_mm", label)
             series.SetMarkerStyle(series.MarkerStyleNone if len(rows) > 1 else series.MarkerStyleCircle)
             series.SetLineStyle(series.LineStyleSolid if label == list(curves)[-1] else series.LineStyleDash)
             series.SetColor(*VESSEL_COLOURS[number % len(VESSEL_COLOURS)])
-            chart.AddAndObservePlotSeriesNodeID(series.GetID())

@@ -1,0 +1,60 @@
+"""Leads as things to look at: a segmentation, tubes, and tubes that beat."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import slicer
+import vtk
+
+from CardiacArtifactLab.core.centerline import Centerline
+from CardiacArtifactLab.core.volume import Volume
+
+from .bridge import write_volume_to_node
+from .result_set import ResultSet
+from .shapes import merged, points_of, tube
+
+LEAD_COLOUR = (1.0, 0.78, 0.2)
+LEAD_RADIUS_MM = 1.0
+
+
+def _tubes(curves: Sequence[Centerline]) -> Any:
+    return merged(tube(points_of(curve.points_mm), LEAD_RADIUS_MM) for curve in curves)
+
+
+def add_lead_model(results: ResultSet, name: str, curves: Sequence[Centerline]) -> Any:
+    model = results.add_model("leads", name, _tubes(curves))
+    model.GetDisplayNode().SetColor(*LEAD_COLOUR)
+    return model
+
+
+def add_lead_segmentation(results: ResultSet, name: str, labels: Volume) -> None:
+    """A segment for each label. The slice views outline it, so that the corrected image stays visible."""
+    node, labelmap = (
+        results.add_placed("segmentation", "vtkMRMLSegmentationNode", name),
+        slicer.vtkMRMLLabelMapVolumeNode(),
+    )
+    node.CreateDefaultDisplayNodes()
+    node.GetDisplayNode().SetVisibility2DFill(False)
+    to_ras = vtk.vtkMatrix4x4()
+    for label in range(1, int(labels.array.max()) + 1):
+        write_volume_to_node(labels.with_array((labels.array == label).view("u1")), labelmap)
+        labelmap.GetIJKToRASMatrix(to_ras)
+        image = slicer.vtkOrientedImageData()
+        image.DeepCopy(labelmap.GetImageData())
+        image.SetGeometryFromImageToWorldMatrix(to_ras)
+        node.SetReferenceImageGeometryParameterFromVolumeNode(labelmap)
+        node.AddSegmentFromBinaryLabelmapRepresentation(image, f"Leads {label}", LEAD_COLOUR)
+
+
+def add_beat(results: ResultSet, name: str, model: Any, beat: Mapping[str, Sequence[Centerline]]) -> None:
+    """A sequence of the leads by cardiac phase, which plays in `model`."""
+    sequence, frame = results.add("beat", "vtkMRMLSequenceNode", name), slicer.vtkMRMLModelNode()
+    sequence.SetIndexName("phase")
+    sequence.SetIndexUnit("%")
+    for percent, curves in beat.items():
+        frame.SetAndObservePolyData(_tubes(curves))
+        sequence.SetDataNodeAtValue(frame, percent)
+    browser = results.add("browser", "vtkMRMLSequenceBrowserNode", f"{name} player")
+    browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
+    browser.AddProxyNode(model, sequence, False)
+    browser.SetPlaybackRateFps(len(beat))

@@ -23,7 +23,7 @@ from .learning.team import join_team
 from .learning.trainer import Trainer, mean_loss
 from .tasks import TASKS
 
-FINE_TUNING_RATE = 0.25
+FINE_TUNING_RATE = 0.4
 """The share of a preset's learning rate that keeps what a trained model knows."""
 
 

@@ -1,5 +1,6 @@
 """Remake the pictures in the docs, from the running panels on the phantom: `python Testing/take_screenshots.py`."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -77,6 +78,22 @@ def models_picture(view, models):
     return vtk_to_numpy(capture.GetOutput().GetPointData().GetScalars()).reshape(660, 660, -1)[::-1, :, :3].copy()
 
 
+def before_and_after(panel, field_mm):
+    views = []
+    for percent in (0, 100):
+        panel.comparisonSlider.value = percent
+        views.append(slice_picture(field_mm))
+    return np.vstack(views)
+
+
+def on_its_sample(name):
+    panel = slicer.util.getModuleWidget(name)
+    panel.sampleButton.click()
+    wait_for(panel)
+    assert apply(panel) == "Done."
+    return panel
+
+
 def save(name, *columns):
     pixels = np.hstack(columns)
     figure = Figure(figsize=np.array(pixels.shape[1::-1]) / 100, dpi=100)
@@ -84,24 +101,16 @@ def save(name, *columns):
     figure.savefig(OUT / name)
 
 
-with tempfile.TemporaryDirectory() as scratch:
-    slicer_host.start(Path(cal.__file__).parent / "Modules", Path(scratch))
+def motion(view):
     from CardiacArtifactLabUI.bridge import vessels_from_nodes, volume_from_node
 
-    scoring, correction = map(slicer.util.getModuleWidget, ("MotionArtifactScoring", "CoMPACTCorrection"))
-    view = open_3d_view()
-    scoring.sampleButton.click()
-    wait_for(scoring)
-    assert apply(scoring) == "Done."
+    correction = slicer.util.getModuleWidget("CoMPACTCorrection")
+    scoring = on_its_sample("MotionArtifactScoring")
     vessels = scoring.logic.relatedNodes(scoring.parameters.result, "vessels")
     save("scoring.png", panel_picture(scoring), models_picture(view, vessels))
     correction.enter()
     assert apply(correction) == "Done."
-    views = []
-    for percent in (0, 100):
-        correction.comparisonSlider.value = percent
-        views.append(slice_picture(60))
-    save("correction.png", panel_picture(correction), np.vstack(views), models_picture(view, vessels))
+    save("correction.png", panel_picture(correction), before_and_after(correction, 60), models_picture(view, vessels))
 
     rca = vessels_from_nodes(correction.centerlineNodes()[0], None, False).centerlines
     volumes = {"Before": correction.parameters.inputVolume, "After": correction.parameters.result}
@@ -109,3 +118,23 @@ with tempfile.TemporaryDirectory() as scratch:
     vessel_figure({label: (v, cal.score_motion(v, rca)[0]) for label, v in volumes.items()}).savefig(
         OUT / "before-after.png"
     )
+
+
+def pacemaker(view):
+    panel = on_its_sample("PacemakerMAR")
+    leads, curves = (panel.logic.relatedNodes(panel.result(), role) for role in ("leads", "curves"))
+    slicer.modules.markups.logic().JumpSlicesToLocation(*curves[-1].GetNthControlPointPosition(22), True)
+    save("pacemaker.png", panel_picture(panel), before_and_after(panel, 90), models_picture(view, leads))
+
+
+def cone_beam(view):
+    panel = on_its_sample("CBCTMotionReduction")
+    slicer.modules.markups.logic().JumpSlicesToLocation(0, 0, panel.result().GetOrigin()[2] + 60, True)
+    save("cone-beam.png", panel_picture(panel), before_and_after(panel, 380))
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    slicer_host.start(Path(cal.__file__).parent / "Modules", Path(scratch))
+    view_3d = open_3d_view()
+    for name in sys.argv[1:] or ("motion", "pacemaker", "cone_beam"):
+        globals()[name](view_3d)

@@ -10,15 +10,25 @@ IN_PLANE = ndimage.generate_binary_structure(2, 1)[None]
 HEART_FROM_LUNGS_MM = (15, -28, -22)
 
 
+def _filled(mask: np.ndarray) -> np.ndarray:
+    return np.stack([ndimage.binary_fill_holes(plane) for plane in mask])
+
+
 def body_mask(array_hu: np.ndarray) -> np.ndarray:
     """All that the skin encloses in each slice, without thin things such as the couch."""
-    tissue = ndimage.binary_opening(array_hu > -400, IN_PLANE, iterations=2)
-    return np.stack([ndimage.binary_fill_holes(plane) for plane in tissue])
+    tissue = array_hu > -400
+    thick = ndimage.binary_opening(tissue, IN_PLANE, iterations=2)
+    # A thin chest wall goes with the couch, but the lung behind it still has the body on three sides.
+    sides = np.zeros(thick.shape, np.uint8)
+    for axis in (1, 2):
+        sides += np.maximum.accumulate(thick, axis)
+        sides += np.flip(np.maximum.accumulate(np.flip(thick, axis), axis), axis)
+    return _filled(thick | (_filled(tissue) & (sides >= 3)))
 
 
 def _coarse(volume: Volume) -> Volume:
     upright = reorient(volume)
-    stride = np.maximum(np.rint(3 / upright.spacing_mm), 1).astype(int)
+    stride = np.maximum(np.array([2.01, 2.01, 6.01]) // upright.spacing_mm, 1).astype(int)
     array = upright.array[:: stride[2], :: stride[1], :: stride[0]]
     return Volume(array, upright.spacing_mm * stride, upright.origin_mm, upright.direction)
 

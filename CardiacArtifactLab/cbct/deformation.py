@@ -14,7 +14,7 @@ from ..core.progress import Progress
 from ..core.volume import Volume
 from ..io.itk_images import to_image
 
-THINNEST_WALL_MM = 14.0
+THINNEST_WALL_MM, SPINE_DEPTH_MM = 14.0, 100.0
 DEMONS_LEVELS = ((4, 60), (2, 40), (1, 15))
 
 
@@ -34,7 +34,7 @@ class Warp:
 def sliding_field(volume: Volume, diaphragm_mm: float, chest_mm: float, sliding_mm: float = 6.0) -> np.ndarray:
     """The diaphragm sinks, the lungs stretch and slide along the wall within `sliding_mm`, and the chest rises."""
     array, spacing_mm = volume.array[::2, ::2, ::2], 2 * volume.spacing_mm[::-1]
-    body = body_mask(array)
+    body = body_mask(volume.array[::2])[:, ::2, ::2]
     lungs = body & (array < -500)
     z, y, _ = np.ix_(*(np.arange(count) * step for count, step in zip(array.shape, spacing_mm, strict=True)))
     depth_mm = np.stack(
@@ -42,12 +42,13 @@ def sliding_field(volume: Volume, diaphragm_mm: float, chest_mm: float, sliding_
     )
     # The cavity continues below the lungs, so that the liver and stomach move with the diaphragm.
     outline = ndimage.binary_closing(np.pad(lungs.any(axis=0), 20), iterations=12)[20:-20, 20:-20]
-    cavity = (depth_mm > THINNEST_WALL_MM) & (outline if lungs.any() else True) & (array < 250) | lungs
+    front_mm, back_mm = y.ravel()[np.flatnonzero(body.any(axis=(0, 2)))[[0, -1]]]
+    spine = (array > 250) & (y > back_mm - SPINE_DEPTH_MM)
+    cavity = (depth_mm > THINNEST_WALL_MM) & (outline if lungs.any() else True) & ~spine | lungs
     inside = ndimage.gaussian_filter(cavity.astype(np.float32), sliding_mm / spacing_mm, mode="nearest")
     heights_mm = z.ravel()[np.nonzero(lungs if lungs.any() else body)[0]]
     base_mm, apex_mm = np.percentile(heights_mm, [12, 100])
     stretch = np.clip((apex_mm - z) / max(apex_mm - base_mm, 120), 0, 1)
-    front_mm, back_mm = y.ravel()[np.flatnonzero(body.any(axis=(0, 2)))[[0, -1]]]
     forward = np.clip((back_mm - 50 - y) / max(back_mm - 50 - front_mm, 50), 0, 1)
     parts = np.broadcast_arrays(0, chest_mm * forward * (0.5 + 0.5 * stretch), diaphragm_mm * inside * stretch)
     coarse = torch.from_numpy(np.stack(parts).astype(np.float32))[None]

@@ -15,12 +15,14 @@ def coarse(chest):
     return resample(chest, regridded(chest, (4, 4, 4)))
 
 
-def test_the_lungs_fill_while_the_ribs_stay(coarse):
-    field_mm = sliding_field(coarse, 20, 0, sliding_mm=3)
-    body, inhaled = body_mask(coarse.array), Warp(coarse, field_mm)(1)
-    assert (inhaled[body] < -500).sum() > 1.08 * (coarse.array[body] < -500).sum()
-    assert field_mm[..., 2].max() == pytest.approx(20, abs=1)
-    assert np.median(field_mm[..., 2][coarse.array > 250]) < 3
+def test_the_lungs_fill_while_the_ribs_stay(chest):
+    field_mm = sliding_field(chest, 20, 0, sliding_mm=3)
+    body, inhaled, sinking_mm = body_mask(chest.array), Warp(chest, field_mm)(1), field_mm[..., 2]
+    lungs = body & (chest.array < -500)
+    assert (inhaled[body] < -500).sum() > 1.08 * lungs.sum()
+    assert sinking_mm.max() == pytest.approx(20, abs=1)
+    assert np.percentile(sinking_mm[:50][lungs[:50]], 10) > 5
+    assert np.median(sinking_mm[chest.array > 250]) < 3
 
 
 def test_registration_finds_the_breath(coarse):

@@ -58,7 +58,7 @@ def _random_field(cell_mm: float, rng: np.random.Generator) -> np.ndarray:
 
 
 def _paint_nodules(chest: Volume, rng: np.random.Generator) -> None:
-    lungs = np.argwhere(body_mask(chest.array[::2, ::2, ::2]) & (chest.array[::2, ::2, ::2] < -600))
+    lungs = np.argwhere(body_mask(chest.array[::2])[:, ::2, ::2] & (chest.array[::2, ::2, ::2] < -600))
     if len(lungs):
         centres_mm = chest.to_mm(2 * rng.choice(lungs, 6)[:, ::-1] + rng.random((6, 3)))
         fill(

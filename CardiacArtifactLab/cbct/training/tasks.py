@@ -24,7 +24,7 @@ from .scans import IMAGE_SIZE, ScanSource, halcyon_turn, random_scan
 
 WINDOWS_PER_SCAN = 16
 STILL_SHARE = 0.08
-ERROR_FLOOR_HU = 12.0
+ERROR_FLOOR_HU = 28.0
 COMPACT_VOLUME = {"widths": [16, 32, 64, 96], "layers": [1, 2, 2, 3], "fold": 2, "residual": True}
 COMPACT_PROJECTION = {"widths": [8, 16, 32], "layers": [1, 1, 2], "fold": 2, "residual": True}
 PAPER_UNET = {"widths": [32, 64, 128, 256, 512], "layers": [1] * 5}
@@ -44,12 +44,16 @@ def _paper_presets(parts: Sequence[str], learning_rate: float) -> dict[str, Pres
     }
 
 
+def _window_at(corner: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(first, first + count) for first, count in zip(corner, WINDOW, strict=True))
+
+
 class VolumeTask(SimulatedTask):
     domain = "volume"
     name = TASK_OF_DOMAIN[domain]
     network = CbctNet
     presets: Mapping[str, Preset] = {
-        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 16, 192, 4, 2, 2.5e-3, validation_samples=64),
+        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 11, 192, 4, 2, 2.5e-3, validation_samples=48),
         **_paper_presets(["volume"], 1.1e-4),
     }
     procedural_count = 100
@@ -68,9 +72,12 @@ class VolumeTask(SimulatedTask):
             drawn = random_scan(chest, method, rng, rng.random() < STILL_SHARE, views)
             body, room = body_mask(drawn.truths_hu[0]), np.subtract(drawn.image.array.shape, WINDOW)
             raw = {} if self.domain == "volume" else {"projections": pooled_projections(drawn.scan).numpy()}
-            for _ in range(WINDOWS_PER_SCAN):
-                corner = np.rint(room * np.clip(rng.uniform(-0.1, 1.1, 3), 0, 1)).astype(int)
-                box = tuple(slice(first, first + count) for first, count in zip(corner, WINDOW, strict=True))
+            corners = np.rint(room * np.clip(rng.uniform(-0.1, 1.1, (4 * WINDOWS_PER_SCAN, 3)), 0, 1)).astype(int)
+            # Most of a volume's error lies in few slices, so those are drawn more often.
+            error_hu = np.abs(drawn.image.array - drawn.truths_hu[0]) * body
+            interest = np.array([error_hu[_window_at(corner)].std(dtype=float) + 1 for corner in corners])
+            for corner in rng.choice(corners, WINDOWS_PER_SCAN, replace=False, p=interest / interest.sum()):
+                box = _window_at(corner)
                 place = np.concatenate([drawn.gantry, ((corner - room / 2)[::-1] * SPACING_MM)])
                 yield {
                     "image_hu": drawn.image.array[box],

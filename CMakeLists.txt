@@ -21,24 +21,48 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/__init__.py
     CardiacArtifactLab/__main__.py
     CardiacArtifactLab/anatomy/__init__.py
+    CardiacArtifactLab/anatomy/body.py
+    CardiacArtifactLab/anatomy/chest.py
     CardiacArtifactLab/anatomy/heart.py
     CardiacArtifactLab/anatomy/phantom.py
+    CardiacArtifactLab/anatomy/resampling.py
     CardiacArtifactLab/anatomy/sampling.py
     CardiacArtifactLab/anatomy/straightening.py
     CardiacArtifactLab/anatomy/texture.py
     CardiacArtifactLab/anatomy/thorax.py
     CardiacArtifactLab/anatomy/tracing.py
     CardiacArtifactLab/anatomy/vessels.py
+    CardiacArtifactLab/cbct/__init__.py
+    CardiacArtifactLab/cbct/acquisition.py
+    CardiacArtifactLab/cbct/deformation.py
+    CardiacArtifactLab/cbct/networks.py
+    CardiacArtifactLab/cbct/pooling.py
+    CardiacArtifactLab/cbct/quality.py
+    CardiacArtifactLab/cbct/reduction.py
+    CardiacArtifactLab/cbct/results.py
+    CardiacArtifactLab/cbct/training/__init__.py
+    CardiacArtifactLab/cbct/training/scans.py
+    CardiacArtifactLab/cbct/training/tasks.py
     CardiacArtifactLab/cli/__init__.py
+    CardiacArtifactLab/cli/cbct.py
+    CardiacArtifactLab/cli/cohorts.py
     CardiacArtifactLab/cli/general.py
+    CardiacArtifactLab/cli/generator.py
     CardiacArtifactLab/cli/learning.py
     CardiacArtifactLab/cli/main.py
+    CardiacArtifactLab/cli/metal.py
     CardiacArtifactLab/cli/motion.py
     CardiacArtifactLab/cli/options.py
     CardiacArtifactLab/cli/printing.py
     CardiacArtifactLab/cli/raw.py
+    CardiacArtifactLab/cohorts/__init__.py
+    CardiacArtifactLab/cohorts/batch.py
+    CardiacArtifactLab/cohorts/cluster.py
+    CardiacArtifactLab/cohorts/datasets.py
     CardiacArtifactLab/core/__init__.py
+    CardiacArtifactLab/core/breathing.py
     CardiacArtifactLab/core/centerline.py
+    CardiacArtifactLab/core/changes.py
     CardiacArtifactLab/core/ecg.py
     CardiacArtifactLab/core/errors.py
     CardiacArtifactLab/core/files.py
@@ -47,6 +71,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/core/limits.py
     CardiacArtifactLab/core/parallel.py
     CardiacArtifactLab/core/progress.py
+    CardiacArtifactLab/core/records.py
     CardiacArtifactLab/core/scan.py
     CardiacArtifactLab/core/volume.py
     CardiacArtifactLab/ct/__init__.py
@@ -65,6 +90,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/ct/filters.py
     CardiacArtifactLab/ct/gating.py
     CardiacArtifactLab/ct/motion.py
+    CardiacArtifactLab/ct/noise.py
     CardiacArtifactLab/ct/operators.py
     CardiacArtifactLab/ct/rebinning.py
     CardiacArtifactLab/ct/reconstruction.py
@@ -73,12 +99,27 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/ct/scanners.py
     CardiacArtifactLab/ct/simulation.py
     CardiacArtifactLab/demo.py
+    CardiacArtifactLab/generator/__init__.py
+    CardiacArtifactLab/generator/breathing.py
+    CardiacArtifactLab/generator/cardiac_scan.py
+    CardiacArtifactLab/generator/files.py
+    CardiacArtifactLab/generator/leads.py
+    CardiacArtifactLab/generator/motion.py
+    CardiacArtifactLab/generator/preview.py
+    CardiacArtifactLab/generator/results.py
+    CardiacArtifactLab/generator/samples.py
+    CardiacArtifactLab/generator/settings.py
+    CardiacArtifactLab/generator/simulation.py
+    CardiacArtifactLab/generator/transforms.py
     CardiacArtifactLab/io/__init__.py
+    CardiacArtifactLab/io/breathing.py
     CardiacArtifactLab/io/centerlines.py
     CardiacArtifactLab/io/ct_pd.py
     CardiacArtifactLab/io/dicom.py
+    CardiacArtifactLab/io/dicom_output.py
     CardiacArtifactLab/io/dicom_series.py
     CardiacArtifactLab/io/itk_images.py
+    CardiacArtifactLab/io/manifest.py
     CardiacArtifactLab/io/markups.py
     CardiacArtifactLab/io/point_tables.py
     CardiacArtifactLab/io/polydata.py
@@ -90,15 +131,44 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/io/volumes.py
     CardiacArtifactLab/jobs/__init__.py
     CardiacArtifactLab/jobs/exchange.py
+    CardiacArtifactLab/jobs/generator.py
+    CardiacArtifactLab/jobs/learning.py
     CardiacArtifactLab/jobs/motion.py
+    CardiacArtifactLab/jobs/reduction.py
     CardiacArtifactLab/jobs/worker.py
     CardiacArtifactLab/learning/__init__.py
     CardiacArtifactLab/learning/checkpoint.py
+    CardiacArtifactLab/learning/dataset.py
     CardiacArtifactLab/learning/devices.py
+    CardiacArtifactLab/learning/inference.py
     CardiacArtifactLab/learning/model_files.py
     CardiacArtifactLab/learning/optimizer.py
+    CardiacArtifactLab/learning/simulated_task.py
     CardiacArtifactLab/learning/task.py
+    CardiacArtifactLab/learning/team.py
     CardiacArtifactLab/learning/trainer.py
+    CardiacArtifactLab/metal/__init__.py
+    CardiacArtifactLab/metal/baselines.py
+    CardiacArtifactLab/metal/clutter.py
+    CardiacArtifactLab/metal/finding.py
+    CardiacArtifactLab/metal/image_only.py
+    CardiacArtifactLab/metal/interpolation.py
+    CardiacArtifactLab/metal/leads.py
+    CardiacArtifactLab/metal/modeling.py
+    CardiacArtifactLab/metal/networks.py
+    CardiacArtifactLab/metal/partial_angles.py
+    CardiacArtifactLab/metal/reduction.py
+    CardiacArtifactLab/metal/rescan.py
+    CardiacArtifactLab/metal/results.py
+    CardiacArtifactLab/metal/shadows.py
+    CardiacArtifactLab/metal/simulation.py
+    CardiacArtifactLab/metal/training/__init__.py
+    CardiacArtifactLab/metal/training/image_task.py
+    CardiacArtifactLab/metal/training/raw_tasks.py
+    CardiacArtifactLab/metal/training/scenes.py
+    CardiacArtifactLab/metal/training/scores.py
+    CardiacArtifactLab/metal/virtual_scanner.py
+    CardiacArtifactLab/metal/wires.py
     CardiacArtifactLab/motion/__init__.py
     CardiacArtifactLab/motion/autofocus.py
     CardiacArtifactLab/motion/blocks.py
@@ -114,7 +184,6 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/patches.py
     CardiacArtifactLab/motion/raw.py
     CardiacArtifactLab/motion/results.py
-    CardiacArtifactLab/motion/sample.py
     CardiacArtifactLab/motion/scores.py
     CardiacArtifactLab/motion/scoring.py
     CardiacArtifactLab/motion/shots.py
@@ -131,14 +200,20 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/upright.py
     CardiacArtifactLab/motion/visibility.py
     CardiacArtifactLab/report/__init__.py
+    CardiacArtifactLab/report/cbct.py
+    CardiacArtifactLab/report/comparison_figure.py
+    CardiacArtifactLab/report/metal.py
     CardiacArtifactLab/report/motion.py
     CardiacArtifactLab/report/page.py
     CardiacArtifactLab/report/tables.py
     CardiacArtifactLab/report/vessel_figure.py
+    CardiacArtifactLab/tasks.py
     CardiacArtifactLab/training.py
   RESOURCES
     CardiacArtifactLab/ct/cuda/kernels.cu
     CardiacArtifactLab/report/page.html
+    CardiacArtifactLab/weights/metal-inpainting/card.json
+    CardiacArtifactLab/weights/metal-inpainting/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/card.json
     CardiacArtifactLab/weights/motion-score/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/member-1.safetensors

@@ -3,22 +3,32 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     CardiacArtifactLabUI/__init__.py
     CardiacArtifactLabUI/bridge.py
+    CardiacArtifactLabUI/centerline_selector.py
     CardiacArtifactLabUI/controls.py
     CardiacArtifactLabUI/dependencies.py
     CardiacArtifactLabUI/findings_view.py
+    CardiacArtifactLabUI/generator_logic.py
     CardiacArtifactLabUI/job.py
     CardiacArtifactLabUI/job_controls.py
+    CardiacArtifactLabUI/lead_display.py
     CardiacArtifactLabUI/logic.py
     CardiacArtifactLabUI/module_info.py
     CardiacArtifactLabUI/motion_panel.py
     CardiacArtifactLabUI/motion_results.py
     CardiacArtifactLabUI/panel.py
     CardiacArtifactLabUI/process.py
+    CardiacArtifactLabUI/reduction_panel.py
+    CardiacArtifactLabUI/report_button.py
     CardiacArtifactLabUI/result_set.py
     CardiacArtifactLabUI/sample_data.py
+    CardiacArtifactLabUI/shapes.py
+    CardiacArtifactLabUI/training_section.py
     CardiacArtifactLabUI/vessel_display.py
+    CardiacArtifactLabUI/volume_panel.py
   RESOURCES
+    Resources/Icons/BreathingChestPhantom.png
     Resources/Icons/CoronaryMotionPhantom.png
+    Resources/Icons/PacemakerPhantom.png
   )
 
 foreach(module CBCTMotionReduction CoMPACTCorrection MotionArtifactScoring PacemakerMAR SyntheticDataGenerator)

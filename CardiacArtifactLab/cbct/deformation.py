@@ -33,8 +33,9 @@ class Warp:
 
 def sliding_field(volume: Volume, diaphragm_mm: float, chest_mm: float, sliding_mm: float = 6.0) -> np.ndarray:
     """The diaphragm sinks, the lungs stretch and slide along the wall within `sliding_mm`, and the chest rises."""
-    array, spacing_mm = volume.array[::2, ::2, ::2], 2 * volume.spacing_mm[::-1]
-    body = body_mask(volume.array[::2])[:, ::2, ::2]
+    stride = max(round(4 / volume.spacing_mm[0]), 1)
+    array, spacing_mm = volume.array[::2, ::stride, ::stride], volume.spacing_mm[::-1] * [2, stride, stride]
+    body = body_mask(volume.array[::2])[:, ::stride, ::stride]
     lungs = body & (array < -500)
     z, y, _ = np.ix_(*(np.arange(count) * step for count, step in zip(array.shape, spacing_mm, strict=True)))
     depth_mm = np.stack(

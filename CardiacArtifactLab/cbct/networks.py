@@ -12,8 +12,9 @@ from ..ct.differentiable import LinearOperator, apply
 from .results import TRUTHS
 
 TASK_OF_DOMAIN = {"volume": "cbct-volume", "projection": "cbct-projection", "dual": "cbct-dual"}
-SPACING_MM = (2.0, 2.0, 3.0)
-WINDOW = (12, 112, 112)
+SPACING_MM = (4.0, 4.0, 6.0)
+"""Nine tenths of a breathing artifact's energy fit on this grid, and on it a network sees the whole chest at once."""
+WINDOW = (16, 72, 96)
 """VE-Net sees this many voxels at a time. Instance normalisation ties it to the size that it was trained on."""
 
 

@@ -1,7 +1,6 @@
 """Reducing breathing artifacts in a cone-beam volume or scan."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,26 +15,31 @@ from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import Volume, crop_around, reorient, require_hounsfield
+from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
 from ..ct.backends import choose_backend, projector_device
 from ..ct.fdk import Fdk
 from ..ct.reconstruction import reconstruct
 from ..ct.redundancy import is_full_turn, is_half_fan
 from ..learning.inference import Networks
+from .acquisition import IMAGE_SPACING_MM
 from .networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
 from .pooling import pooled_geometry, pooled_projections
 from .results import DOMAINS, TRUTHS, CbctReduction
 
-MARGIN_MM = 24.0
+MARGIN_MM, OVERLAP = 24.0, 0.75
+SHARPENING = (-0.2, 1.4, -0.2)
+"""Undoes, along one axis, the blur of resampling to the networks' grid and back."""
 MIRRORS = [(), (-1,), (-2,), (-1, -2)]
 
 
 def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Progress) -> torch.Tensor:
     """VE-Net on overlapping windows, averaged over mirrored views."""
     shape = tuple(image_hu.shape)
-    lacking = [(0, max(wanted - count, 0)) for wanted, count in zip(WINDOW, shape, strict=True)]
-    padded = torch.from_numpy(np.pad(image_hu.cpu().numpy(), lacking, mode="symmetric")).to(image_hu.device)
-    total, done = np.prod(np.ceil(2 * np.divide(padded.shape, WINDOW) - 1)), 0
+    lacking = np.maximum(np.subtract(WINDOW, shape), 0)
+    margins = np.column_stack([lacking // 2, lacking - lacking // 2])
+    mirrored = np.pad(image_hu.cpu().numpy(), margins * [[1], [0], [0]], mode="symmetric")
+    padded = torch.from_numpy(np.pad(mirrored, margins * [[0], [1], [1]], constant_values=AIR_HU)).to(image_hu.device)
+    total, done = np.prod(np.ceil((np.divide(padded.shape, WINDOW) - OVERLAP) / (1 - OVERLAP))), 0
 
     def predict(window: torch.Tensor) -> torch.Tensor:
         nonlocal done
@@ -45,9 +49,9 @@ def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Prog
         return torch.stack([view.flip(axes) for view, axes in zip(views, MIRRORS, strict=True)]).mean(0)[None, None]
 
     enhanced: torch.Tensor = sliding_window_inference(
-        padded[None, None], WINDOW, 1, predict, 0.5, "gaussian", sigma_scale=0.25
+        padded[None, None], WINDOW, 1, predict, OVERLAP, "gaussian", sigma_scale=0.25
     )
-    return enhanced[0, 0, : shape[0], : shape[1], : shape[2]]
+    return enhanced[0, 0, *(slice(first, first + count) for first, count in zip(margins[:, 0], shape, strict=True))]
 
 
 def _estimate(
@@ -109,7 +113,7 @@ def reduce_cbct_motion(
     if (domain, truth) == ("projection", "average-amplitude"):
         raise InputError("PE-Net alone estimates the average volume only. Use that truth, or the domain dual.")
     if isinstance(source, Scan):
-        spacing = SPACING_MM if size is None and spacing is None else spacing
+        spacing = IMAGE_SPACING_MM if size is None and spacing is None else spacing
         source = reconstruct(
             source, method=method, size=size, spacing=spacing, device=device, progress=portion(progress, 0, 0.4)
         )
@@ -118,20 +122,22 @@ def reduce_cbct_motion(
         raise InputError("A method and an output grid apply to a raw scan. A corrected volume keeps the input's grid.")
     require_hounsfield(source)
     upright = as_float(reorient(source))
-    coarse = resample(upright, regridded(upright, SPACING_MM))
-    if not (body := body_mask(coarse.array)).any():
+    usual = resample(upright, regridded(upright, IMAGE_SPACING_MM))
+    if not (body := body_mask(usual.array)).any():
         raise InputError("The volume holds no body: nothing of any size is above -400 HU. Give a cone-beam CT in HU.")
-    if (body & (coarse.array < -500)).sum() < 0.01 * body.sum():
+    if (body & (usual.array < -500)).sum() < 0.01 * body.sum():
         warn("The volume shows no lungs, and the network knows only chests. Compare the result with the input.")
     corners = np.argwhere(body)[:, ::-1]
-    image = crop_around(coarse, coarse.to_mm([corners.min(axis=0), corners.max(axis=0)]), MARGIN_MM)
+    coarse = resample(upright, regridded(upright, SPACING_MM))
+    image = crop_around(coarse, usual.to_mm([corners.min(axis=0), corners.max(axis=0)]), MARGIN_MM)
     work = partial(_estimate, image, scan, TRUTHS.index(truth), networks, device, progress)
-    change = replace(image, array=networks.run(TASK_OF_DOMAIN[domain], CbctNet, work) - image.array)
+    change_hu = networks.run(TASK_OF_DOMAIN[domain], CbctNet, work) - image.array
+    for axis in range(3):
+        change_hu = ndimage.correlate1d(change_hu, SHARPENING, axis)
     # The couch and the air stay as they were measured.
     near_body = ndimage.gaussian_filter(
         ndimage.maximum_filter(body, (3, 9, 9)).astype(np.float32), (0, 1, 1), truncate=2
     )
-    change_hu = resample(change, coarse, -np.inf).array * near_body
-    return CbctReduction(
-        plus_change(source, resample(coarse.with_array(change_hu), upright, -np.inf).array), source, truth, domain
-    )
+    change_hu = resample(image.with_array(change_hu), upright, -np.inf).array
+    change_hu *= resample(usual.with_array(near_body), upright).array
+    return CbctReduction(plus_change(source, change_hu), source, truth, domain)

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..anatomy.body import body_centre_mm
 from ..anatomy.resampling import centred_grid, resample
-from ..cbct.acquisition import scan_breathing
+from ..cbct.acquisition import IMAGE_SPACING_MM, scan_breathing
 from ..cbct.deformation import registered_field, sliding_field
-from ..cbct.networks import SPACING_MM
 from ..core.breathing import BreathingTrace, synthetic_breathing
 from ..core.progress import Progress, portion
 from ..core.volume import Volume
@@ -28,14 +27,14 @@ CHEST_SHARE = 0.25
 def _about_isocentre(volume: Volume, isocentre_mm: np.ndarray) -> Volume:
     """Air lies around the volume, and its end slices continue."""
     size = (*SIZE[:2], SIZE[2] + 2 * MARGIN_SLICES)
-    placed = resample(volume, grid := centred_grid(size, SPACING_MM, isocentre_mm))
+    placed = resample(volume, grid := centred_grid(size, IMAGE_SPACING_MM, isocentre_mm))
     corners_mm = volume.to_mm(np.argwhere(np.ones((2, 2, 2))) * volume.size - 0.5)
     for axis in range(2):
-        at_mm = grid.origin_mm[axis] + np.arange(size[axis]) * SPACING_MM[axis]
+        at_mm = grid.origin_mm[axis] + np.arange(size[axis]) * IMAGE_SPACING_MM[axis]
         np.moveaxis(placed.array, 2 - axis, 0)[
             (at_mm < corners_mm[:, axis].min()) | (at_mm > corners_mm[:, axis].max())
         ] = -1000
-    return centred_grid(size, SPACING_MM).with_array(np.maximum(placed.array, -1000))
+    return centred_grid(size, IMAGE_SPACING_MM).with_array(np.maximum(placed.array, -1000))
 
 
 def simulate_breathing(
@@ -63,9 +62,14 @@ def simulate_breathing(
     if settings.photons:
         scan = replace(scan, projections=with_photon_noise(scan.read(slice(None)), settings.photons, rng))
     image = reconstruct(
-        scan, method=settings.method, size=SIZE, spacing=SPACING_MM, device=device, progress=portion(progress, 0.7, 1)
+        scan,
+        method=settings.method,
+        size=SIZE,
+        spacing=IMAGE_SPACING_MM,
+        device=device,
+        progress=portion(progress, 0.7, 1),
     )
-    grid = centred_grid(SIZE, SPACING_MM, isocentre_mm)
+    grid = centred_grid(SIZE, IMAGE_SPACING_MM, isocentre_mm)
     average, at_mean = (grid.with_array(truth.array[MARGIN_SLICES:-MARGIN_SLICES]) for truth in truths)
     table = [
         {"time_s": time_s, "depth": depth}

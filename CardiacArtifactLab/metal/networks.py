@@ -15,8 +15,8 @@ IMAGE_TASK, SHADOW_TASK, INPAINTING_TASK, MODELING_TASK = (
 )
 IMAGE_SLICES, SHADOW_VIEWS, MODELING_SLICES, PARTIAL_ANGLES = 5, 11, 7, 9
 SHADOW_STEP_DEG = 12 / (SHADOW_VIEWS - 1)
-SHADOW_THRESHOLD = 0.15
-"""Low, because a missed part of a shadow leaves streaks, and a false one only loses a little detail."""
+SHADOW_THRESHOLD, FILLING_THRESHOLD = 0.15, 0.5
+"""Modeling takes every likely ray. Filling takes only the sure ones: the others hold more anatomy than metal."""
 CLIP_HU = 3071.0
 
 

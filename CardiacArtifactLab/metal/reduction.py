@@ -16,7 +16,7 @@ from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
 from .finding import find_leads
 from .image_only import remove_leads
 from .modeling import model_leads
-from .networks import CLIP_HU, SHADOW_THRESHOLD
+from .networks import CLIP_HU, FILLING_THRESHOLD, SHADOW_THRESHOLD
 from .rescan import RawRescan, VirtualRescan
 from .results import METHODS, MetalReduction
 from .shadows import fill_shadows, largest_components, shadow_probabilities
@@ -28,11 +28,13 @@ def _dypar(
     raw: RawRescan, plus: bool, phase_percent: float | None, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The change in HU and the probability of a lead."""
-    maps = shadow_probabilities(raw.scan, raw.needed, networks, portion(progress, 0, 0.3))
-    shadows = {view: np.flatnonzero(values > SHADOW_THRESHOLD).astype(np.int32) for view, values in maps}
-    probability = model_leads(
-        raw.scan, shadows, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4)
-    )
+    likely, shadows = {}, {}
+    for view, values in shadow_probabilities(raw.scan, raw.needed, networks, portion(progress, 0, 0.3)):
+        likely[view], shadows[view] = (
+            np.flatnonzero(values > SHADOW_THRESHOLD),
+            np.flatnonzero(values > FILLING_THRESHOLD),
+        )
+    probability = model_leads(raw.scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4))
     if not find_leads(raw.image.with_array(probability)).curves:
         return np.zeros_like(probability), np.zeros_like(probability)
     if not plus:

@@ -25,7 +25,7 @@ from support.measuring import near_leads, share_removed
 ECG = cal.synthetic_ecg(3, 80)
 LEADS = ["atrial", "ventricular", "coronary-sinus"]
 GRID = {
-    "size": (320, 320, 96),
+    "size": (288, 288, 64),
     "spacing": (0.5, 0.5, 0.5),
     "centre_mm": (0, 0, -10),
     "phase_percent": 75,
@@ -34,7 +34,7 @@ GRID = {
 
 
 def chest(name):
-    volume, size, spacing_mm = cal.read_volume(SHARED / "data/ct" / name), (290, 240, 128), (1.2, 1.2, 1.2)
+    volume, size, spacing_mm = cal.read_volume(SHARED / "data/ct" / name), (290, 240, 104), (1.2, 1.2, 1.2)
     return centred_grid(size, spacing_mm).with_array(
         resample(volume, centred_grid(size, spacing_mm, heart_centre_mm(volume))).array
     )

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import nn
 
 from ...anatomy.body import body_mask
-from ...anatomy.resampling import centred_grid
+from ...anatomy.resampling import centred_grid, regridded, resample
 from ...core.files import FilePath
 from ...core.scan import WATER_PER_MM
 from ...ct.backends import choose_backend
 from ...ct.fdk import Fdk
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case, Preset, Sample, Samples
+from ..acquisition import IMAGE_SPACING_MM
 from ..networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
 from ..pooling import pooled_geometry, pooled_projections
 from ..quality import image_quality
@@ -22,10 +24,13 @@ from ..reduction import reduce_cbct_motion
 from ..results import TRUTHS
 from .scans import IMAGE_SIZE, ScanSource, halcyon_turn, random_scan
 
-WINDOWS_PER_SCAN = 16
+BINNING, VIEWS = 2, {"fdk": 240, "sart-tv": 96}
+"""Scans this coarse are five times as fast to simulate, and look the same on the networks' grid."""
+BLUR_SHARES = {"fdk": (0.04, 0.05, 0.05), "sart-tv": (0.005, 0.04, 0.04)}
+"""What such a scan spills into each neighbouring voxel along z, y and x, as fitted on motion-free scans."""
 STILL_SHARE = 0.08
-ERROR_FLOOR_HU = 28.0
-COMPACT_VOLUME = {"widths": [16, 32, 64, 96], "layers": [1, 2, 2, 3], "fold": 2, "residual": True}
+ERROR_FLOOR_HU = 22.0
+COMPACT_VOLUME = {"widths": [24, 40, 64, 96], "layers": [1, 2, 2, 3], "fold": 2, "residual": True}
 COMPACT_PROJECTION = {"widths": [8, 16, 32], "layers": [1, 1, 2], "fold": 2, "residual": True}
 PAPER_UNET = {"widths": [32, 64, 128, 256, 512], "layers": [1] * 5}
 PAPER_RESUNET = PAPER_UNET | {"layers": [2] * 5, "residual": True}
@@ -44,8 +49,11 @@ def _paper_presets(parts: Sequence[str], learning_rate: float) -> dict[str, Pres
     }
 
 
-def _window_at(corner: np.ndarray) -> tuple[slice, ...]:
-    return tuple(slice(first, first + count) for first, count in zip(corner, WINDOW, strict=True))
+def _as_blurred_as(method: str, truths_hu: np.ndarray) -> np.ndarray:
+    """Against sharp truths, a network would learn to undo the coarse simulation's blur, which real scans lack."""
+    for axis, share in enumerate(BLUR_SHARES[method], start=1):
+        truths_hu = ndimage.correlate1d(truths_hu, [share, 1 - 2 * share, share], axis)
+    return truths_hu
 
 
 class VolumeTask(SimulatedTask):
@@ -53,44 +61,45 @@ class VolumeTask(SimulatedTask):
     name = TASK_OF_DOMAIN[domain]
     network = CbctNet
     presets: Mapping[str, Preset] = {
-        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 11, 192, 4, 2, 2.5e-3, validation_samples=48),
+        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 17, 128, 5, 2, 2.5e-3, validation_samples=48),
         **_paper_presets(["volume"], 1.1e-4),
     }
     procedural_count = 100
     test_samples = 4
     tests_on_draws = False
-    methods: Mapping[str, float] = {"fdk": 0.88, "sart-tv": 0.12}
+    methods: Mapping[str, float] = {"fdk": 0.9, "sart-tv": 0.1}
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self.source = ScanSource(site.volumes)
+        self._source = ScanSource(site.volumes, BINNING)
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         while True:
             method = str(rng.choice(list(self.methods), p=list(self.methods.values())))
-            chest, views = self.source.chest(cases, rng), 360 if method == "fdk" else 144
-            drawn = random_scan(chest, method, rng, rng.random() < STILL_SHARE, views)
-            body, room = body_mask(drawn.truths_hu[0]), np.subtract(drawn.image.array.shape, WINDOW)
+            chest, still = self._source.chest(cases, rng), rng.random() < STILL_SHARE
+            drawn = random_scan(chest, method, rng, still, VIEWS[method])
+            grid = regridded(drawn.image, SPACING_MM)
+            image_hu, *sharp_hu = (
+                resample(drawn.image.with_array(array), grid).array for array in (drawn.image.array, *drawn.truths_hu)
+            )
+            truths_hu, room = _as_blurred_as(method, np.stack(sharp_hu)), len(image_hu) - WINDOW[0]
+            body = body_mask(truths_hu[0])
             raw = {} if self.domain == "volume" else {"projections": pooled_projections(drawn.scan).numpy()}
-            corners = np.rint(room * np.clip(rng.uniform(-0.1, 1.1, (4 * WINDOWS_PER_SCAN, 3)), 0, 1)).astype(int)
-            # Most of a volume's error lies in few slices, so those are drawn more often.
-            error_hu = np.abs(drawn.image.array - drawn.truths_hu[0]) * body
-            interest = np.array([error_hu[_window_at(corner)].std(dtype=float) + 1 for corner in corners])
-            for corner in rng.choice(corners, WINDOWS_PER_SCAN, replace=False, p=interest / interest.sum()):
-                box = _window_at(corner)
-                place = np.concatenate([drawn.gantry, ((corner - room / 2)[::-1] * SPACING_MM)])
+            for first in (rng.integers(3), room - rng.integers(3)):
+                at, height_mm = slice(first, first + WINDOW[0]), (first - room / 2) * SPACING_MM[2]
                 yield {
-                    "image_hu": drawn.image.array[box],
-                    "truths_hu": drawn.truths_hu[:, *box],
-                    "body": body[box],
-                    **(raw and raw | {"gantry_and_centre": place}),
+                    "image_hu": image_hu[at],
+                    "truths_hu": truths_hu[:, at],
+                    "body": body[at],
+                    **(raw and raw | {"gantry_and_centre": np.array([*drawn.gantry, 0, 0, height_mm])}),
                 }
 
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
         if self.domain != "volume":
             return batch
         axes = [axis for axis, share in ((-1, 0.5), (-2, 0.25)) if rng.random() < share]
-        return {key: values.flip(axes) for key, values in batch.items()}
+        shifts = rng.integers(-3, 4, 2).tolist()
+        return {key: values.flip(axes).roll(shifts, (-2, -1)) for key, values in batch.items()}
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
         """The logarithm of each window's squared error, so that a decibel counts the same in calm and in bad scans."""
@@ -100,7 +109,7 @@ class VolumeTask(SimulatedTask):
             changes_hu = []
             for projections, place in zip(batch["projections"], batch["gantry_and_centre"].tolist(), strict=True):
                 geometry, grid = (
-                    pooled_geometry(halcyon_turn(place[:3], 360)),
+                    pooled_geometry(halcyon_turn(place[:3], VIEWS["fdk"], BINNING)),
                     centred_grid(images_hu.shape[:0:-1], SPACING_MM, place[3:]),
                 )
                 changes_hu.append(
@@ -116,11 +125,12 @@ class VolumeTask(SimulatedTask):
     def test(
         self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
     ) -> dict[str, float]:
-        """The mean gain on whole FDK scans."""
+        """The mean gain on FDK scans at full resolution."""
+        chests = ScanSource(self.site.volumes)
         gains: dict[str, list[float]] = {}
         for _ in range(count):
-            drawn = random_scan(self.source.chest(cases, rng), "fdk", rng)
-            source: dict[str, Any] = {"source": drawn.scan, "size": IMAGE_SIZE, "spacing": SPACING_MM}
+            drawn = random_scan(chests.chest(cases, rng), "fdk", rng)
+            source: dict[str, Any] = {"source": drawn.scan, "size": IMAGE_SIZE, "spacing": IMAGE_SPACING_MM}
             for truth, truth_hu in zip(
                 TRUTHS[: 1 if self.domain == "projection" else 2], drawn.truths_hu, strict=False
             ):

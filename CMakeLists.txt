@@ -212,8 +212,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     CardiacArtifactLab/ct/cuda/kernels.cu
     CardiacArtifactLab/report/page.html
+    CardiacArtifactLab/weights/cbct-volume/card.json
+    CardiacArtifactLab/weights/cbct-volume/member-0.safetensors
+    CardiacArtifactLab/weights/lead-model/card.json
+    CardiacArtifactLab/weights/lead-model/member-0.safetensors
+    CardiacArtifactLab/weights/metal-image/card.json
+    CardiacArtifactLab/weights/metal-image/member-0.safetensors
     CardiacArtifactLab/weights/metal-inpainting/card.json
     CardiacArtifactLab/weights/metal-inpainting/member-0.safetensors
+    CardiacArtifactLab/weights/metal-shadows/card.json
+    CardiacArtifactLab/weights/metal-shadows/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/card.json
     CardiacArtifactLab/weights/motion-score/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/member-1.safetensors

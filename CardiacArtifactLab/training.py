@@ -1,5 +1,6 @@
 """Training and evaluating any network of the product, by the name of its task."""
 
+import hashlib
 import math
 import shlex
 from collections.abc import Sequence
@@ -12,9 +13,9 @@ from .core.errors import InputError, require_choice, require_range
 from .core.files import FilePath
 from .core.progress import Progress, silent
 from .core.volume import Volume, require_hounsfield
-from .io.itk_images import SUFFIXES
+from .io.manifest import case_key
 from .io.volumes import read_volume
-from .learning.dataset import SampleDataset
+from .learning.dataset import INDEX_NAME, SampleDataset
 from .learning.devices import choose_device
 from .learning.model_files import SHIPPED_MODELS, cases_seen, find_model, load_ensemble, read_card, write_card
 from .learning.simulated_task import SimulatedTask, Site
@@ -77,7 +78,7 @@ def train(
     chosen = _task(task, backgrounds, dataset, ("train", "validation"))
     if preset not in chosen.presets:
         raise InputError(f"The task {task} has no preset '{preset}'. Use {' or '.join(chosen.presets)}.")
-    schedule, start = chosen.presets[preset], None
+    schedule, start, digest = chosen.presets[preset], None, None
     words = ["cardiaclab", "train", task, "--preset", preset, "--seed", str(seed), "--out", Path(out).name]
     for path in backgrounds:
         words += ["--background", Path(path).name]
@@ -88,6 +89,7 @@ def train(
             samples_per_round=min(schedule.samples_per_round, training),
             validation_samples=min(schedule.validation_samples, validation),
         )
+        digest = hashlib.sha256((Path(dataset) / INDEX_NAME).read_bytes()).hexdigest()
         words += ["--dataset", Path(dataset).name]
     if start_from is not None:
         start = _starting_model(chosen, start_from)
@@ -98,7 +100,7 @@ def train(
         schedule = replace(schedule, rounds=rounds)
         words += ["--rounds", str(rounds)]
     with join_team() as team:
-        trainer = Trainer(chosen, schedule, Path(out), seed, choose_device(device), start, team)
+        trainer = Trainer(chosen, schedule, Path(out), seed, choose_device(device), start, team, digest)
         return trainer.run(shlex.join(words), minutes, progress if team.rank == 0 else silent)
 
 
@@ -141,8 +143,9 @@ def evaluate(
         raise InputError(f"{model} holds no {task} model. Give the folder that this task was trained into.")
     cases = chosen.cases() if chosen.stored else chosen.procedural_cases("test", 6) + chosen.real_cases()
     card, names = read_card(folder), [case.name for case in cases if case.group == "real"]
+    seen = {case_key(case.removeprefix("real/")) for case in cases_seen(card)}
     for name in names:
-        if {f"real/{name}{suffix}" for suffix in ("", *SUFFIXES)} & set(cases_seen(card)):
+        if case_key(name) in seen:
             raise InputError(f"The model was trained on {name}. Evaluate it on other patients.")
     groups, figures = list(dict.fromkeys(case.group for case in cases)), {}
     for number, group in enumerate(groups):

@@ -9,7 +9,7 @@ from slicer.parameterNodeWrapper import Choice, WithinRange, parameterNodeWrappe
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
 from CardiacArtifactLabUI.bridge import absolute, raw_request, vessels_from_nodes, volume_from_node
-from CardiacArtifactLabUI.controls import add_field, comparison_slider, numbers_in
+from CardiacArtifactLabUI.controls import add_field, comparison_slider, line_edit, numbers_in
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.logic import JobLogic
 from CardiacArtifactLabUI.module_info import describe
@@ -96,8 +96,8 @@ class CoMPACTCorrectionWidget(MotionPanel):
         for name, label, control, tip in (
             ("iterations", "Most iterations:", qt.QSpinBox(), "It stops earlier when the score no longer improves."),
             ("cascade", "Only where it helps:", qt.QCheckBox(), "Keep the input where it is still or would get worse."),
-            ("viewAngles", "View angle (°):", qt.QLineEdit(), "One angle, or one per shot from the feet up."),
-            ("shotBoundaries", "Shot boundaries (mm):", qt.QLineEdit(), "The S coordinates at which shots meet."),
+            ("viewAngles", "View angle (°):", line_edit(), "One angle, or one per shot from the feet up."),
+            ("shotBoundaries", "Shot boundaries (mm):", line_edit(), "The S coordinates at which shots meet."),
             ("singleShot", "Single shot:", qt.QCheckBox(), "The whole volume was scanned in one heartbeat."),
         ):
             self.controls[name] = add_field(form, label, control, tip)

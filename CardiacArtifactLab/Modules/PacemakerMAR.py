@@ -9,7 +9,7 @@ from slicer.parameterNodeWrapper import Choice, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
 from CardiacArtifactLabUI.bridge import absolute, source_of
-from CardiacArtifactLabUI.controls import add_field, number_in, numbers_in
+from CardiacArtifactLabUI.controls import add_field, line_edit, number_in, numbers_in
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.lead_display import add_lead_model, add_lead_segmentation
 from CardiacArtifactLabUI.logic import JobLogic
@@ -114,7 +114,7 @@ class PacemakerMARWidget(ReductionPanel):
         super().addOptions(form)
         self.addPhaseField(form, "The cardiac phase at which to gate a raw scan.")
         for name, label in (("size", "Size (voxels):"), ("spacing", "Spacing (mm):")):
-            self.controls[name] = add_field(form, label, qt.QLineEdit(), "Of a raw scan's reconstruction: x, y and z.")
+            self.controls[name] = add_field(form, label, line_edit(), "Of a raw scan's reconstruction: x, y and z.")
             self.controls[name].placeholderText = "all that the scan covers"
 
     def startJob(self) -> Job:

@@ -83,6 +83,19 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
     parametersClass = SyntheticDataGeneratorParameters
     _previewed: Any = None
     _watchedPoint: Any = None
+    _entered = False
+
+    def enter(self) -> None:
+        self._entered = True
+        self._onPointMoved()
+
+    def exit(self) -> None:
+        self._entered = False
+        self._onPointMoved()
+
+    def centerlineRole(self) -> str:
+        """Coronaries that were ticked for motion must not turn into leads."""
+        return "lead" if self.parameters.kind == "leads" else "centerline"
 
     def _addFields(self, form: Any, *fields: tuple[str, str, Any, str]) -> None:
         for name, label, control, tip in fields:
@@ -235,7 +248,8 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
     def _updatePreview(self) -> None:
         volume, points = self.parameters.parameterNode.GetNodeReference("inputVolume"), self._watchedPoint
         wanted = None
-        if self.parameters.kind == "motion" and volume and points and (count := points.GetNumberOfControlPoints()):
+        shown = self._entered and self.parameters.kind == "motion"
+        if shown and volume and points and (count := points.GetNumberOfControlPoints()):
             wanted = (
                 volume,
                 tuple(points.GetNthControlPointPositionWorld(count - 1)),

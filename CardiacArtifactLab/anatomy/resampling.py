@@ -10,7 +10,7 @@ from .sampling import Sampler
 
 def centred_grid(size: ArrayLike, spacing_mm: ArrayLike, centre_mm: ArrayLike = (0, 0, 0)) -> Volume:
     """An empty volume with LPS axes that takes no memory. Sizes are x, y, z."""
-    origin_mm = np.asarray(centre_mm) - (np.asarray(size) - 1) / 2 * spacing_mm
+    origin_mm = np.asarray(centre_mm) - (np.asarray(size) - 1) / 2 * np.asarray(spacing_mm)
     return Volume(np.broadcast_to(np.float32(0), np.asarray(size)[::-1]), np.asarray(spacing_mm), origin_mm)
 
 

@@ -51,7 +51,8 @@ def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Prog
     enhanced: torch.Tensor = sliding_window_inference(
         padded[None, None], WINDOW, 1, predict, OVERLAP, "gaussian", sigma_scale=0.25
     )
-    return enhanced[0, 0, *(slice(first, first + count) for first, count in zip(margins[:, 0], shape, strict=True))]
+    z, y, x = (slice(first, first + count) for first, count in zip(margins[:, 0], shape, strict=True))
+    return enhanced[0, 0, z, y, x]
 
 
 def _estimate(
@@ -92,7 +93,8 @@ def reduce_cbct_motion(
 
     A network changes the image directly, toward the mean of all breathing states (`average-volume`) or the sharper
     state at the mean amplitude (`average-amplitude`). A raw scan is reconstructed by `method`, `fdk` or `sart-tv`, on
-    the grid of `size` and `spacing`. The domain `auto` is `dual` for the FDK of one half-fan turn, else `volume`.
+    the grid of `size` and `spacing`. The domain `auto` is `dual` for the FDK of one half-fan turn, unless `model` has
+    only VE-Net; else `volume`.
     """
     require_choice("truth", truth, TRUTHS)
     require_choice("domain", domain, DOMAINS)
@@ -105,7 +107,9 @@ def reduce_cbct_motion(
     has_projections = (
         scan is not None and method == "fdk" and is_half_fan(scan.geometry) and is_full_turn(scan.geometry)
     )
-    domain = domain if domain != "auto" else "dual" if has_projections else "volume"
+    if domain == "auto":
+        own_volume_only = networks.is_own(TASK_OF_DOMAIN["volume"]) and not networks.is_own(TASK_OF_DOMAIN["dual"])
+        domain = "dual" if has_projections and not own_volume_only else "volume"
     if domain != "volume" and not has_projections:
         raise InputError(
             f"The domain {domain} needs the FDK of a raw half-fan scan of one turn. Use the domain volume."
@@ -140,4 +144,5 @@ def reduce_cbct_motion(
     )
     change_hu = resample(image.with_array(change_hu), upright, -np.inf).array
     change_hu *= resample(usual.with_array(near_body), upright).array
+    networks.warn_if_unused()
     return CbctReduction(plus_change(source, change_hu), source, truth, domain)

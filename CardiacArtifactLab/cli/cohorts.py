@@ -32,6 +32,9 @@ def batch(manifest: Path, out: Path, quiet: bool, **settings: Any) -> None:
         rows = cal.run_batch(manifest, out, **settings, progress=progress)
     if not quiet:
         print_table({title: cell for title, cell in row.items() if title != "message"} for row in rows)
+    for row in rows:
+        if row["status"] == "done" and row["message"]:
+            click.echo(f"Warning: {row['case']}: {row['message']}", err=True)
     if failed := [row for row in rows if row["status"] == "failed"]:
         raise cal.InputError(
             f"{len(failed)} of {len(rows)} cases failed; {out / 'summary.csv'} has each cause. "

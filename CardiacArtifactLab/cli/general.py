@@ -39,12 +39,17 @@ def demo(out: Path, device: str, quiet: bool) -> None:
 @options.quiet
 def convert(source: Path, out: Path, series: int | None, raw: RawOptions, quiet: bool) -> None:
     """Convert a DICOM folder or a volume to NRRD, NIfTI, MHA or DICOM; or a raw scan to a scan file."""
+    from ..core.volume import require_hounsfield
+    from ..io.volumes import names_dicom_folder
+
     if raw.apply_to(source):
         options.check_outputs([source, *raw.files], [out])
         cal.write_scan(raw.read(source), out)
         return
     options.check_outputs([source], [], [out])
     volume = cal.read_volume(source, series=series)
+    if names_dicom_folder(out):
+        require_hounsfield(volume)
     cal.write_volume(volume, out, derived_from=source, series=series, description="Converted copy")
     if not quiet:
         click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")

@@ -12,17 +12,6 @@ import CardiacArtifactLab as cal
 from ..generator.settings import SETTINGS
 from . import options
 
-OUTPUT_NAMES = (
-    "scan.nrrd",
-    "truth.nrrd",
-    "leads.nrrd",
-    "average-amplitude.nrrd",
-    "centerlines.mrk.json",
-    "beat.mrk.json",
-    "labels.csv",
-    "raw.h5",
-    "parameters.json",
-)
 Decorator = Callable[[Any], Any]
 
 optional_input = click.argument("source", metavar="[INPUT]", type=options.PATH, required=False)
@@ -31,6 +20,7 @@ raw_flag = click.option("--raw", is_flag=True, help="Also write the projections,
 inhale_option = click.option(
     "--inhale", type=options.PATH, help="The inhale phase of INPUT, which is then the exhale phase."
 )
+inhale_series_option = click.option("--inhale-series", type=int, help="As --series, for --inhale.")
 
 
 def _option(setting: Field[Any]) -> Decorator:
@@ -58,11 +48,13 @@ def _option(setting: Field[Any]) -> Decorator:
     )
 
 
-def _volume(path: Path | None, series: int | None = None) -> Any:
+def _volume(path: Path | None, series: int | None) -> Any:
     return cal.read_volume(path, series=series) if path else None
 
 
 def _write(inputs: list[Path | None], out: Path, quiet: bool, make: Callable[[Any], Any]) -> None:
+    from ..generator.files import OUTPUT_NAMES
+
     options.check_outputs(inputs, [out / name for name in OUTPUT_NAMES])
     with options.progress_bar(quiet) as progress:
         simulation = make(progress)
@@ -80,6 +72,7 @@ def _command(kind: str, about: str, *inputs: Decorator) -> click.Command:
         centerlines: Path | None = None,
         trace: Path | None = None,
         inhale: Path | None = None,
+        inhale_series: int | None = None,
         **settings: Any,
     ) -> None:
         def make(progress: Any) -> Any:
@@ -92,7 +85,7 @@ def _command(kind: str, about: str, *inputs: Decorator) -> click.Command:
                 _volume(source, series),
                 centerlines=lines,
                 trace=signal,
-                inhale=_volume(inhale),
+                inhale=_volume(inhale, inhale_series),
                 **settings,
                 progress=progress,
             )
@@ -111,17 +104,25 @@ def _command(kind: str, about: str, *inputs: Decorator) -> click.Command:
 @optional_input
 @folder_out
 @inhale_option
+@inhale_series_option
 @options.series
 @options.device
 @options.quiet
 def replay(
-    parameters: Path, source: Path | None, out: Path, inhale: Path | None, series: int | None, device: str, quiet: bool
+    parameters: Path,
+    source: Path | None,
+    out: Path,
+    inhale: Path | None,
+    inhale_series: int | None,
+    series: int | None,
+    device: str,
+    quiet: bool,
 ) -> None:
     """Repeat a simulation from its parameters.json, on the same INPUT."""
 
     def make(progress: Any) -> Any:
         return cal.replay_simulation(
-            parameters, _volume(source, series), inhale=_volume(inhale), device=device, progress=progress
+            parameters, _volume(source, series), inhale=_volume(inhale, inhale_series), device=device, progress=progress
         )
 
     _write([parameters, source, inhale], out, quiet, make)
@@ -155,6 +156,7 @@ simulate = click.Group(
             "A free-breathing cone-beam scan, of a chest CT or a phantom.",
             *_on_volume,
             inhale_option,
+            inhale_series_option,
             click.option("--trace", type=options.PATH, help="A .vxp or CSV breathing trace."),
         ),
         replay,

@@ -34,6 +34,7 @@ from ..report.tables import write_scores, write_vectors
 from .cluster import run_each
 
 DONE = RecordFormat("batch case", 1, "Delete it to run the case again.")
+OUTPUT_NAMES = ("corrected.nrrd", "scores.csv", "vectors.csv", "leads.nrrd", "leads.mrk.json", "report.html")
 Row = dict[str, Any]
 
 
@@ -139,7 +140,7 @@ def _run(case: _Case) -> Row:
         if row := _finished(case):
             return row
         require_choice("command", case.command, COMMANDS)
-        with warnings.catch_warnings(record=True) as caught, atomic_folder(case.folder) as scratch:
+        with warnings.catch_warnings(record=True) as caught, atomic_folder(case.folder, OUTPUT_NAMES) as scratch:
             warnings.simplefilter("always", InputWarning)
             figures = COMMANDS[case.command](case, scratch)
             message = " ".join(dict.fromkeys(str(w.message) for w in caught if w.category is InputWarning))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 
 Item = TypeVar("Item")
 CONNECT_TIMEOUT_S = 15
@@ -19,6 +19,8 @@ def _on_cluster(work: Callable[[Item], Any], items: Sequence[Item], scheduler: s
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}. Start it, and give its address.") from error
     with client:
+        if not client.nthreads():
+            warn(f"The scheduler at {scheduler} has no worker yet. The work waits until you start one.")
         # The scheduler hands the work of a lost worker to another.
         pending = {client.submit(work, item, pure=False): item for item in items}
         for future in as_completed(pending, loop=client.loop):

@@ -118,7 +118,7 @@ def make_dataset(
         "scanner": asdict(look),
         "cases": _cases(task, list(entries.values()), phantoms, seed),
     }
-    _claim(folder, index)
+    _claim(folder, index, {entry.name for entry in entries.values() if "split" in entry.options})
     missing = [shard for shard in shards_of(index) if not (folder / shard.file_name).exists()]
     work = [
         _Work(task, look, seed, folder, entries[case.name] if case.group == "real" else None, list(shards))
@@ -131,14 +131,22 @@ def make_dataset(
         progress(done / len(work), f"{done} of {len(work)} cases")
     if failures:
         raise InputError(
-            f"{len(failures)} of the cases failed; mend them and repeat the command. {' '.join(sorted(failures)[:3])}"
+            f"{len(failures)} of the cases failed; mend or remove them, and repeat the command. "
+            f"{' '.join(sorted(failures)[:3])}"
         )
 
 
-def _claim(folder: Path, index: dict[str, Any]) -> None:
-    """Start the dataset, or check that the one in the folder is this. Only a case without samples may have changed."""
+def _claim(folder: Path, index: dict[str, Any], given_splits: set[str]) -> None:
+    """Start the dataset, or check that the one in the folder is this. Only a case without samples may have changed.
+
+    Cases keep the split that they drew, so that a bad one can be left out.
+    """
     if (folder / INDEX_NAME).exists():
         with INDEX.reading(folder / INDEX_NAME) as stored:
+            drawn = {(case["group"], case["name"]): case["split"] for case in stored["cases"]}
+            for case in index["cases"]:
+                if case["name"] not in given_splits:
+                    case["split"] = drawn.get((case["group"], case["name"]), case["split"])
             begun = {shard.case for shard in shards_of(stored) if (folder / shard.file_name).exists()}
             kept = [case for case in stored["cases"] if Case(case["group"], case["name"], case["split"]) in begun]
             changed = [key for key in index if key != "cases" and stored[key] != index[key]]

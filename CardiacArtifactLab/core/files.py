@@ -1,6 +1,7 @@
 """Atomic output: a file appears whole or not at all."""
 
 import hashlib
+import re
 import shutil
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
@@ -11,6 +12,8 @@ from pathlib import Path
 from .errors import InputError
 
 FilePath = str | PathLike[str]
+DATA_SUFFIXES = {".mhd": ".zraw", ".nhdr": ".raw.gz"}
+"""Headers that keep their voxels in a second file, and how that ends when we write it."""
 
 
 @contextmanager
@@ -49,8 +52,11 @@ def atomic_output(path: FilePath) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(path: FilePath) -> Iterator[Path]:
-    """Yield a scratch folder. Once all are written, its files join or replace those in `path`; JSON files go last."""
+def atomic_folder(path: FilePath, replaces: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder. Once all are written, its files join or replace those in `path`; JSON files go last.
+
+    `replaces` names the files of an earlier result, which must not stay beside the new one.
+    """
     target = Path(path).resolve()
     with _scratch_folder(target / "files" if target.is_dir() else target) as scratch:
         (files := scratch / target.name).mkdir()
@@ -58,13 +64,25 @@ def atomic_folder(path: FilePath) -> Iterator[Path]:
         if not target.exists():
             files.rename(target)
             return
+        for name in replaces:
+            if not (files / name).exists():
+                (target / name).unlink(missing_ok=True)
         for written in sorted(files.iterdir(), key=lambda file: file.suffix == ".json"):
             written.replace(target / written.name)
 
 
+def _with_data_file(path: Path) -> list[Path]:
+    if path.suffix.lower() not in DATA_SUFFIXES or not path.is_file():
+        return [path]
+    with path.open(errors="replace") as header:
+        named = re.search(r"^(?:ElementDataFile\s*=|data ?file:)\s*([^\0\n]+)", header.read(2**16), re.MULTILINE)
+    return [path, path.parent / named[1].strip()] if named else [path]
+
+
 def require_apart(inputs: Iterable[Path], files: Iterable[Path], folders: Collection[Path] = ()) -> None:
     """Refuse outputs that would replace an input or each other, and output `folders` around or inside an input."""
-    sources = [path.resolve() for path in inputs]
+    sources, files = [file.resolve() for path in inputs for file in _with_data_file(path)], list(files)
+    files += [file.with_suffix(suffix) for file in files if (suffix := DATA_SUFFIXES.get(file.suffix.lower()))]
     around, taken = {parent for source in sources for parent in source.parents}, set(sources)
     identities = {_identity(source) for source in sources if source.exists()}
     for output in [*files, *folders]:
@@ -84,8 +102,8 @@ def _identity(path: Path) -> object:
 
 def stamp(path: Path) -> str:
     """Changes when a file, or any file in a folder, does. It does not reveal their names."""
-    files = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else filter(Path.exists, [path])
-    facts = [(file.name, file.stat().st_size, int(file.stat().st_mtime)) for file in files]
+    files = filter(Path.is_file, sorted(path.rglob("*")) if path.is_dir() else _with_data_file(path))
+    facts = [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 

@@ -15,10 +15,24 @@ from ..io.volumes import write_volume
 from .results import PARAMETERS, Simulation
 from .simulation import fingerprint, simulate
 
+OUTPUT_NAMES = (
+    "scan.nrrd",
+    "truth.nrrd",
+    "leads.nrrd",
+    "average-amplitude.nrrd",
+    "centerlines.mrk.json",
+    "beat.mrk.json",
+    "labels.csv",
+    "raw.h5",
+    "raw-centerlines.mrk.json",
+    "parameters.json",
+)
+
 
 def write_simulation(simulation: Simulation, folder: FilePath) -> None:
     """Write the volumes, labels and `parameters.json` into a folder. They appear together or not at all."""
-    with atomic_folder(folder) as scratch:
+    earlier = OUTPUT_NAMES if (Path(folder) / "parameters.json").exists() else ()
+    with atomic_folder(folder, earlier) as scratch:
         for name, volume in {"scan": simulation.volume, "truth": simulation.truth, **simulation.labels}.items():
             write_volume(volume, scratch / f"{name}.nrrd")
         if simulation.centerlines:
@@ -34,6 +48,9 @@ def write_simulation(simulation: Simulation, folder: FilePath) -> None:
             write_csv(simulation.table, scratch / "labels.csv")
         if simulation.scan:
             write_scan(simulation.scan, scratch / "raw.h5")
+        if simulation.scan and simulation.centerlines:
+            moved = [Centerline(line.name, line.points_mm - simulation.isocentre_mm) for line in simulation.centerlines]
+            write_centerlines(moved, scratch / "raw-centerlines.mrk.json")
         PARAMETERS.write(scratch / "parameters.json", simulation.parameters)
 
 

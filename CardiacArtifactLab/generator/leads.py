@@ -25,6 +25,10 @@ from .settings import LeadSettings
 KNOT_STEP_MM = 6.0
 
 
+class LeadsOutside(InputError):
+    """No lead passes through the volume."""
+
+
 def _with_calcium_and_contrast(volume: Volume, heart_mm: np.ndarray, rng: np.random.Generator) -> Volume:
     before, after = (as_float(reorient(volume)) for _ in range(2))
     for paint, offset_mm in ((paint_calcium, [8, -5, 25]), (paint_dense_contrast, [-45, 0, 40])):
@@ -62,7 +66,7 @@ def simulate_leads(
     phase = settings.phase_percent / 100
     wires = beating_wires(leads, landmarks_mm, phase, settings.stroke_mm, rng) if leads else []
     if not (labels := occupancy(wires, clean, phase) >= 0.5).any():
-        raise InputError(
+        raise LeadsOutside(
             "No lead passes through the volume. Choose a lead, and check the curves or the heart's centre."
         )
     beats = settings.rotation_time_s / 2 * settings.heart_rate_bpm / 60

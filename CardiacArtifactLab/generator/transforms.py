@@ -1,6 +1,7 @@
 """The motion and lead models as MONAI dictionary transforms, for augmenting any training."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import torch
 from monai.data import MetaTensor
 from monai.transforms import MapTransform, RandomizableTransform
 
-from ..core.centerline import RAS_TO_LPS
+from ..core.centerline import RAS_TO_LPS, Centerline, runs_of
 from ..core.errors import InputError
 from ..core.volume import Volume
 from ..io.centerlines import read_centerlines
+from .leads import LeadsOutside
 from .simulation import simulate
 
 
@@ -28,6 +30,16 @@ def _volume(image: Any) -> Volume:
 def _like(image: MetaTensor, volume: Volume) -> MetaTensor:
     voxels = torch.from_numpy(np.ascontiguousarray(volume.array.T))[None].to(image.device)
     return MetaTensor(voxels, meta=dict(image.meta), applied_operations=list(image.applied_operations))
+
+
+def _within(volume: Volume, lines: Any) -> list[Centerline]:
+    """The stretches in a volume, which may be a patch that was cropped at random."""
+    lines = [line.resampled(1.0) for line in (lines if isinstance(lines, list | tuple) else read_centerlines(lines))]
+    return [
+        Centerline(line.name, line.points_mm[run])
+        for line in lines
+        for run in runs_of(volume.is_measured(line.points_mm))
+    ]
 
 
 class _RandSimulationd(RandomizableTransform, MapTransform):
@@ -47,10 +59,10 @@ class _RandSimulationd(RandomizableTransform, MapTransform):
         for key in self.key_iterator(result):
             image, volume = result[key], _volume(result[key])
             label = volume.with_array(np.zeros(volume.array.shape, np.uint8))
-            if self._do_transform:
-                lines = lines if isinstance(lines, list | tuple) else read_centerlines(lines)
-                simulation = simulate(self.kind, volume, seed=seed, centerlines=lines, device="cpu", **self._settings)
-                result[key], label = _like(image, simulation.volume), simulation.labels.get("leads", label)
+            if self._do_transform and ((inside := _within(volume, lines)) or not self._centerlines_key):
+                with suppress(LeadsOutside):
+                    made = simulate(self.kind, volume, seed=seed, centerlines=inside, device="cpu", **self._settings)
+                    result[key], label = _like(image, made.volume), made.labels.get("leads", label)
             if self._label_key:
                 result[self._label_key] = _like(image, label)
         return result

@@ -67,6 +67,9 @@ def _read_table(path: Path, text: str) -> BreathingTrace:
     if first is None:
         raise InputError(f"{path} holds no trace. Give a column of times in seconds and one of amplitudes.")
     headings = [cell.lstrip("# ") for cell in rows[first - 1][1] if cell != "#"] if first else []
+    if sum(map(bool, headings)) < 2:
+        # A title, not headings.
+        headings = []
     times, amplitudes, positions = (
         [n for n, heading in enumerate(headings) if pattern.search(heading)]
         for pattern in (TIME_HEADING, AMPLITUDE_HEADING, POSITION_HEADING)

@@ -1,6 +1,8 @@
 """Writing a volume as a derived CT series, one file a slice."""
 
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from copy import deepcopy
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pydicom
+from pydicom.datadict import keyword_for_tag
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from pydicom.valuerep import format_number_as_ds
 
@@ -15,6 +18,7 @@ from .. import __version__
 from ..core.errors import InputError
 from ..core.files import atomic_output
 from ..core.volume import Volume
+from .dicom_series import DAMAGE
 
 PATIENT_GROUP = 0x0010
 REQUIRED = (
@@ -40,16 +44,28 @@ def require_empty_folder(folder: Path) -> None:
         )
 
 
+def _kept_tags(source: pydicom.Dataset) -> pydicom.Dataset:
+    """Only these are parsed, so that a malformed tag elsewhere does no harm."""
+    kept = pydicom.Dataset()
+    for tag in list(source.keys()):
+        if (tag.group == PATIENT_GROUP and tag.element) or keyword_for_tag(tag) in (
+            *REQUIRED,
+            *OPTIONAL,
+            "SpecificCharacterSet",
+        ):
+            with suppress(*DAMAGE):
+                kept.add(deepcopy(source[tag]))
+    kept.decode()
+    return kept
+
+
 def _series_header(volume: Volume, source: pydicom.Dataset, description: str) -> pydicom.Dataset:
     header, now = pydicom.Dataset(), datetime.now()
     for keyword in REQUIRED:
         setattr(header, keyword, None)
     header.StudyInstanceUID, header.FrameOfReferenceUID = generate_uid(), generate_uid()
     header.SliceThickness = _decimals(volume.spacing_mm[2:])
-    source.decode()
-    for element in source:
-        if element.tag.group == PATIENT_GROUP or element.keyword in REQUIRED + OPTIONAL:
-            header.add(deepcopy(element))
+    header.update(_kept_tags(source))
     tags: dict[str, Any] = {
         "SpecificCharacterSet": "ISO_IR 192",
         "SOPClassUID": CTImageStorage,
@@ -68,7 +84,8 @@ def _series_header(volume: Volume, source: pydicom.Dataset, description: str) ->
         "RescaleIntercept": "0",
         "RescaleType": "HU",
     }
-    header.update(tags)
+    for keyword, value in tags.items():
+        setattr(header, keyword, value)
     return header
 
 
@@ -81,9 +98,10 @@ def write_series(volume: Volume, folder: Path, source: pydicom.Dataset | None, d
     peak_hu = max(-float(volume.array.min()), float(volume.array.max()))
     if not np.isfinite(peak_hu):
         raise InputError("The volume holds NaN or infinite values, which DICOM cannot store. Write a .nrrd file.")
-    header, slope = _series_header(volume, source or pydicom.Dataset(), description), int(peak_hu // 32767.5) + 1
-    header.RescaleSlope = str(slope)
-    with atomic_output(folder.resolve()) as scratch:
+    # pydicom's warnings quote the values of tags, which may identify the patient.
+    with warnings.catch_warnings(action="ignore"), atomic_output(folder.resolve()) as scratch:
+        header, slope = _series_header(volume, source or pydicom.Dataset(), description), int(peak_hu // 32767.5) + 1
+        header.RescaleSlope = str(slope)
         scratch.mkdir()
         for number, plane in enumerate(volume.array):
             header.file_meta = pydicom.dataset.FileMetaDataset()

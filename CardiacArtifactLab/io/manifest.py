@@ -11,7 +11,7 @@ from .text_tables import Row, read_text, split_at_each_delimiter
 
 HEADINGS = {
     "input": ("input", "volume", "scan", "image", "path", "file"),
-    "case": ("case", "name", "id"),
+    "case": ("case",),
     "centerlines": ("centerlines", "centerline", "centrelines", "centreline"),
     "command": ("command",),
     "method": ("method",),
@@ -46,6 +46,11 @@ def _stem(path: Path) -> str:
 def _safe(name: str) -> str:
     name = re.sub(r"[^\w.+ -]", "_", name).strip(". ")[:100] or "_"
     return f"_{name}" if RESERVED_NAMES.fullmatch(name) else name
+
+
+def case_key(name: str) -> str:
+    """The same for a case's name and for that of its file."""
+    return _safe(_stem(Path(name))).casefold()
 
 
 def _named(path: Path, entries: list[Entry]) -> list[Entry]:

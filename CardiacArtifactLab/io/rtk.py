@@ -33,7 +33,10 @@ def _parameters(path: Path) -> dict[str, np.ndarray]:
         views = root.findall("Projection")
         if root.tag != "RTKThreeDCircularGeometry" or not views:
             raise ValueError("no RTKThreeDCircularGeometry with projections")
-        return {n: np.array([float(v.findtext(n) or root.findtext(n) or 0) for v in views]) for n in PARAMETERS}
+        given = {n: np.array([float(v.findtext(n) or root.findtext(n) or 0) for v in views]) for n in PARAMETERS}
+        if not np.isfinite(list(given.values())).all():
+            raise ValueError("a value is not finite")
+        return given
     except (OSError, ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{path} is not a readable RTK geometry ({error}). Give the scan's XML file.") from error
 

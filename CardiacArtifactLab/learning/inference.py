@@ -21,6 +21,14 @@ class Networks:
         self._model, self.device = model, choose_device(device)
         self._ensembles: dict[str, list[nn.Module]] = {}
 
+    def is_own(self, task: str) -> bool:
+        """Whether the user's model serves a task, not the shipped one."""
+        return find_model(task, self._model) != find_model(task, None)
+
+    def warn_if_unused(self) -> None:
+        if self._model is not None and self._ensembles and not any(map(self.is_own, self._ensembles)):
+            warn(f"{self._model} holds no model for {' or '.join(self._ensembles)}, so the shipped weights were used.")
+
     def run(self, task: str, build: Callable[..., nn.Module], work: Callable[[list[Any]], Result]) -> Result:
         """`work(members)`, which must put its tensors on `device`."""
         try:

@@ -18,6 +18,7 @@ from ..core.files import FilePath, atomic_output, write_text
 FORMAT_VERSION = 1
 CARD_NAME = "card.json"
 SHIPPED_MODELS = Path(__file__).parents[1] / "weights"
+UNSHIPPED_TASK = "cbct-projection"
 
 
 def write_tensors(path: Path, tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> None:
@@ -42,6 +43,8 @@ def write_card(folder: Path, card: dict[str, Any]) -> None:
 
 def read_card(folder: Path) -> dict[str, Any]:
     path = folder / CARD_NAME
+    if folder == SHIPPED_MODELS / UNSHIPPED_TASK:
+        raise InputError(f"No weights are shipped for {UNSHIPPED_TASK}. First train the model, from nothing.")
     try:
         card: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         newer = card["format_version"] > FORMAT_VERSION

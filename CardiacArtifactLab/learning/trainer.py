@@ -56,6 +56,7 @@ class Trainer:
     device: torch.device
     start_from: Path | None = None
     team: Team = ALONE
+    dataset_sha256: str | None = None
 
     def run(self, command: str, minutes: float = math.inf, progress: Progress = silent) -> bool:
         """Train for about `minutes` at most, and say whether the model is finished."""
@@ -78,6 +79,7 @@ class Trainer:
             "schedule": schedule,
             "seed": self.seed,
             "data": [f"{case.group}/{case.name}" for case in self.task.cases()],
+            "dataset": self.dataset_sha256,
             "start_from": self.start_from and lineage(self.start_from),
         }
         if not (self.folder / CARD_NAME).exists():

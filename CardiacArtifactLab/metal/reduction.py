@@ -103,10 +103,11 @@ def reduce_metal(
             change_hu[:] = 0
         elif reinsert:
             _reinsert(change_hu, image.array, probability, labels)
-    if curves and method == "image" and image.spacing_mm[2] > THICK_SLICE_MM:
+    if method == "image" and image.spacing_mm[2] > THICK_SLICE_MM:
         warn(
             f"The slices are {image.spacing_mm[2]:g} mm thick, and the network knows 1.6 mm at most. Use thinner ones."
         )
+    networks.warn_if_unused()
     del image, rescan
     corrected = plus_change(original, change_hu)
     return MetalReduction(

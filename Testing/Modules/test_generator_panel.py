@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from PySide6.QtTest import QTest
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import SHIPPED_MODELS, read_card
@@ -26,6 +27,10 @@ def test_the_preview_follows_the_controls_and_apply_equals_the_library(host, tmp
     origin = preview.GetOrigin()
     point.SetNthControlPointPosition(0, *segment.points_mm[20] * TO_RAS)
     assert preview.GetOrigin() != origin
+    panel.exit()
+    assert panel.logic.previewNode() is None
+    panel.enter()
+    assert panel.logic.previewNode()
     panel.controls["previewPoint"].setCurrentNode(None)
     assert panel.logic.previewNode() is None
 
@@ -39,8 +44,10 @@ def test_the_preview_follows_the_controls_and_apply_equals_the_library(host, tmp
 
 
 def test_a_drawn_lead_beats_as_a_sequence(host, still, segment):
-    panel = open_panel(GENERATOR, load_volume(still), [add_markups(segment)])
+    panel = open_panel(GENERATOR, load_volume(still), [curve := add_markups(segment)])
     panel.controls["kind"].currentText = "leads"
+    assert panel.centerlineNodes() == []
+    panel.setCenterlineNodes([curve])
     assert apply(panel) == "Done."
     assert (
         host.util.arrayFromVolume(panel.result())[
@@ -49,6 +56,8 @@ def test_a_drawn_lead_beats_as_a_sequence(host, still, segment):
         > 2000
     )
     [browser], [model] = (panel.logic.relatedNodes(panel.result(), role) for role in ("browser", "leads"))
+    assert [node for node in host.util.getNodesByClass("vtkMRMLModelNode") if not node.GetHideFromEditors()] == [model]
+    assert (browser.GetSelectedItemNumber(), model.GetAttribute("CardiacArtifactLab.Role")) == (7, "leads")
     centres = []
     for item in (0, 4):
         browser.SetSelectedItemNumber(item)
@@ -56,6 +65,23 @@ def test_a_drawn_lead_beats_as_a_sequence(host, still, segment):
     assert np.linalg.norm(centres[0] - centres[1]) > 3
     panel.playButton.click()
     assert browser.GetPlaybackActive()
+
+
+def test_cases_without_a_dataset_are_not_ignored(host, tmp_path):
+    panel = open_panel(GENERATOR)
+    panel.controls["cases"].text = panel.controls["model"].text = str(tmp_path)
+    panel.training.trainButton.click()
+    assert "Make dataset" in wait_for(panel)
+
+
+def test_typing_in_the_middle_of_a_path(host):
+    line = open_panel(GENERATOR).controls["out"]
+    line.text = "case/out"
+    line.cursorPosition = 4
+    for key in "12":
+        QTest.keyClicks(line.native, key)
+        host.app.processEvents()
+    assert line.text == "case12/out"
 
 
 def test_the_self_test_passes_and_every_task_is_offered(host):

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 import CardiacArtifactLab as cal
@@ -56,3 +58,18 @@ def test_outputs_never_land_on_inputs(manifest):
     manifest.write_text("case,input\nsub,sub/corrected.nrrd\n")
     with pytest.raises(cal.InputError, match="would replace an input"):
         cal.run_batch(manifest, manifest.parent, command="reduce-metal")
+
+
+def test_another_file_of_the_same_name_size_and_time_is_run_and_leaves_no_old_output(manifest, still):
+    out = manifest.parent / "out"
+    for patient, command in (("A", "reduce-metal"), ("B", "reduce-metal"), ("B", "score")):
+        cal.write_volume(
+            still.with_array(still.array - still.array.max() + 10 * ord(patient)),
+            path := manifest.parent / patient / "ct.nii",
+        )
+        os.utime(path, (0, 0))
+        manifest.write_text(f"case,input,centerlines\nx,{patient}/ct.nii,rca.mrk.json\n")
+        cal.run_batch(manifest, out, command=command)
+        if command == "reduce-metal":
+            assert cal.read_volume(out / "x/corrected.nrrd").array.max() == 10 * ord(patient)
+    assert sorted(path.name for path in (out / "x").iterdir()) == ["done.json", "report.html", "scores.csv"]

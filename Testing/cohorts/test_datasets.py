@@ -66,3 +66,22 @@ def test_mismatches_and_damage_are_refused_by_name(dataset, manifest):
     )
     with pytest.raises(cal.InputError, match=r"dataset.json is from a newer release"):
         cal.SampleDataset(dataset)
+
+
+def test_a_bad_case_can_be_left_out(manifest, tmp_path):
+    with pytest.raises(cal.InputError, match="mend or remove"):
+        cal.make_dataset("motion-score", manifest, tmp_path / "data", **SMALL)
+    before = json.loads((tmp_path / "data/dataset.json").read_text())["cases"]
+    manifest.write_text(manifest.read_text().replace("c.nrrd,rca.mrk.json\n", ""))
+    cal.make_dataset("motion-score", manifest, tmp_path / "data", **SMALL)
+    assert json.loads((tmp_path / "data/dataset.json").read_text())["cases"] == before[:2] + before[3:]
+
+
+def test_a_model_remembers_its_dataset_and_its_patients(dataset, manifest, tmp_path):
+    cal.train("motion-score", tmp_path / "model", dataset=dataset, rounds=1)
+    cal.make_dataset("motion-score", manifest, tmp_path / "noisy", **SMALL, noise_hu=90)
+    with pytest.raises(cal.InputError, match="another dataset"):
+        cal.train("motion-score", tmp_path / "model", dataset=tmp_path / "noisy", rounds=1)
+    seen = cal.SampleDataset(dataset).cases[0].name
+    with pytest.raises(cal.InputError, match=f"trained on {seen}.nrrd"):
+        cal.evaluate("motion-score", model=tmp_path / "model", backgrounds=[tmp_path / f"{seen}.nrrd"])

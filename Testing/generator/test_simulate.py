@@ -133,3 +133,20 @@ def test_monai_transforms_are_seeded_and_in_patient_coordinates(right_heart):
     assert torch.equal(first["image"].affine, data["image"].affine)
     untouched = cal.RandPacemakerLeadsd("image", "leads", prob=0)(data)
     assert (torch.equal(untouched["image"], image), untouched["leads"].any().item()) == (True, False)
+
+
+def test_a_patch_that_misses_the_vessels_and_leads_stays_as_it_is(right_heart):
+    data = {
+        "image": MetaTensor(torch.from_numpy(right_heart.array[::4, ::4, ::4].copy())[None]),
+        "centerlines": [cal.Centerline("", [[300, 0, 0], [300, 0, 20]])],
+    }
+    leads = cal.RandPacemakerLeadsd("image", "leads", 1, heart_centre_mm=(900, 0, 0))
+    result = Compose([cal.RandCoronaryMotiond("image", prob=1), leads])(data)
+    assert (torch.equal(result["image"], data["image"]), result["leads"].any().item()) == (True, False)
+
+
+def test_a_second_simulation_leaves_no_labels_of_the_first(paced, still, segment, tmp_path):
+    cal.write_simulation(paced, tmp_path)
+    (tmp_path / "notes.txt").touch()
+    cal.write_simulation(cal.simulate("motion", still, centerlines=[segment]), tmp_path)
+    assert {"leads.nrrd", "beat.mrk.json", "notes.txt"} & {path.name for path in tmp_path.iterdir()} == {"notes.txt"}

@@ -90,3 +90,9 @@ def test_any_text_is_read_or_refused_by_name(tmp_path_factory, name, read, piece
         assert getattr(cal, read)(path)
     except cal.InputError as error:
         assert name in str(error)
+
+
+@pytest.mark.parametrize("title", ["Breathing trace", "Sampled every 500 ms"])
+def test_a_title_is_not_taken_for_headings(tmp_path, title):
+    (path := tmp_path / "a.csv").write_text(table("{t},{a}", f"{title}\n"))
+    assert cal.read_breathing(path).times_s.tolist() == TIMES_S

@@ -37,3 +37,16 @@ def test_a_folder_that_holds_anything_is_left_alone(tmp_path):
     with pytest.raises(cal.InputError, match="not an empty folder"):
         cal.write_volume(OBLIQUE.with_array(0 * ARRAY), tmp_path / "empty")
     assert np.array_equal(cal.read_volume(tmp_path / "empty").array, ARRAY)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_malformed_private_tag_does_no_harm(tmp_path):
+    write_series(tmp_path / "in", OBLIQUE, PatientID="7")
+    for path in (tmp_path / "in").iterdir():
+        file = pydicom.dcmread(path)
+        file.add_new(0x00191010, "OB", b"sixsix")
+        file.save_as(path)
+        path.write_bytes(path.read_bytes().replace(b"OB\0\0\x06\0\0\0sixsix", b"FL\x06\0sixsix"))
+        assert b"FL\x06\0sixsix" in path.read_bytes()
+    cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tmp_path / "in")
+    assert pydicom.dcmread(tmp_path / "out/00001.dcm").PatientID == "7"

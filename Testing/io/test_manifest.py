@@ -13,7 +13,7 @@ FORMS = {
     "utf-16 with tabs": SEMICOLONS.replace(";", "\t").replace("\n", "\r\n").encode("utf-16"),
     "semicolons": SEMICOLONS.encode(),
     "title and empty rows": ("Study of 2026;;;\n\n" + SEMICOLONS.replace("\n", "\n;;;\n")).encode(),
-    "letter case and synonyms": CLEAN.replace("case,input,centerlines", "ID, Volume, Centrelines").encode(),
+    "letter case and synonyms": CLEAN.replace("case,input,centerlines", "CASE, Volume, Centrelines").encode(),
     "backslashes": CLEAN.replace("/", "\\").encode(),
     "comments": (CLEAN + "# later: c\n").encode(),
 }
@@ -62,3 +62,9 @@ def test_no_name_leads_out_of_the_output_folder(tmp_path_factory, name):
     )
     [entry] = read_cases(path)
     assert (path.parent / entry.name).resolve().parent == path.parent
+
+
+def test_a_patients_name_does_not_become_the_cases(tmp_path):
+    (path := tmp_path / "cases.csv").write_text("Name,ID,Path\nDoe John,4711,a.nrrd\n")
+    with pytest.warns(cal.InputWarning, match="not used: name, id"):
+        assert [entry.name for entry in read_cases(path)] == ["a"]

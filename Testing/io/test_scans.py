@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 import h5py
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydicom.dataset import FileMetaDataset
 from pydicom.uid import ImplicitVRLittleEndian, RawDataStorage, generate_uid
 
@@ -151,3 +155,22 @@ def test_bad_r_peaks(tmp_path, text, cause):
     (tmp_path / "peaks.csv").write_text(text)
     with pytest.raises(cal.InputError, match=cause):
         read_r_peaks(tmp_path / "peaks.csv")
+
+
+@given(st.lists(st.floats(0.3, 2), min_size=2, max_size=20), st.sampled_from([",", ";", "\t"]), st.booleans())
+def test_any_heartbeats_read_back(tmp_path_factory, intervals_s, delimiter, in_ms):
+    times_s = np.cumsum(intervals_s).round(3)
+    rows = [f"beat{delimiter}time_{'ms' if in_ms else 's'}"]
+    rows += [f"{n}{delimiter}{time * (1000 if in_ms else 1):.3f}" for n, time in enumerate(times_s)]
+    (path := tmp_path_factory.mktemp("peaks") / "peaks.csv").write_text("\n".join(rows))
+    assert read_r_peaks(path).r_peaks_s == pytest.approx(times_s)
+
+
+@given(st.sampled_from(["1000", "1540", "56", "100.0"]), st.sampled_from(["nan", "inf", "-5", "x", "1e999", "<"]))
+def test_any_value_in_an_rtk_geometry_is_read_or_refused(tmp_path_factory, value, other):
+    write_rtk(folder := tmp_path_factory.mktemp("rtk"), 36)
+    text = (path := folder / "geometry.xml").read_text()
+    assert f">{value}<" in text
+    path.write_text(text.replace(f">{value}<", f">{other}<"))
+    with suppress(cal.InputError):
+        assert np.isfinite(cal.read_scan(folder / "projections.mha", geometry=path).geometry.vectors()).all()

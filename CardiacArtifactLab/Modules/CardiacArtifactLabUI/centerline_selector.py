@@ -8,8 +8,6 @@ import slicer
 from .bridge import CENTERLINE_CLASSES
 from .controls import add_field
 
-ROLE = "centerline"
-
 
 class CenterlineSelection:
     """A mixin for a `JobPanel`."""
@@ -25,16 +23,22 @@ class CenterlineSelection:
         add_field(form, label, selector, tip)
         selector.connect("checkedNodesChanged()", self._onCenterlinesChecked)
 
+    def centerlineRole(self) -> str:
+        return "centerline"
+
     def centerlineNodes(self) -> list[Any]:
         node = self.parameters.parameterNode
-        chosen = (node.GetNthNodeReference(ROLE, n) for n in range(node.GetNumberOfNodeReferences(ROLE)))
+        chosen = (
+            node.GetNthNodeReference(self.centerlineRole(), n)
+            for n in range(node.GetNumberOfNodeReferences(self.centerlineRole()))
+        )
         return [line for line in chosen if line is not None]
 
     def setCenterlineNodes(self, nodes: list[Any]) -> None:
         with slicer.util.NodeModify(self.parameters.parameterNode) as node:
-            node.RemoveNodeReferenceIDs(ROLE)
+            node.RemoveNodeReferenceIDs(self.centerlineRole())
             for line in nodes:
-                node.AddNodeReferenceID(ROLE, line.GetID())
+                node.AddNodeReferenceID(self.centerlineRole(), line.GetID())
             node.Modified()
 
     def _onCenterlinesChecked(self) -> None:

@@ -30,13 +30,28 @@ def button(text: str, tip: str, action: Callable[[], None]) -> Any:
 
 def add_field(form: Any, label: str, control: Any, tip: str) -> Any:
     control.toolTip = tip
+    if hasattr(control, "keyboardTracking"):
+        # Else Slicer writes "2.00" back while "2.5" is being typed.
+        control.keyboardTracking = False
     form.addRow(label, control)
     return control
 
 
+def line_edit() -> Any:
+    """Slicer writes a parameter back after every key, which would send the cursor to the end of the line."""
+    line = qt.QLineEdit()
+
+    def keep_cursor(_: str) -> None:
+        position = line.cursorPosition
+        qt.QTimer.singleShot(0, lambda: setattr(line, "cursorPosition", position))
+
+    line.connect("textEdited(QString)", keep_cursor)
+    return line
+
+
 def add_path_field(form: Any, label: str, placeholder: str, tip: str, file_filter: str = "") -> Any:
     """A line for a path, with a button that browses for a file of `file_filter` or, without one, for a folder."""
-    line, title = qt.QLineEdit(), label.rstrip(":")
+    line, title = line_edit(), label.rstrip(":")
     line.placeholderText, line.toolTip = placeholder, tip
 
     def browse() -> None:

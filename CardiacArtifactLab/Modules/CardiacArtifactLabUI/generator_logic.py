@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import slicer
+import slicer.packaging
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 from CardiacArtifactLab.core.errors import InputError
@@ -13,7 +14,7 @@ from CardiacArtifactLab.generator.results import PARAMETERS, Simulation
 from CardiacArtifactLab.generator.settings import draw_settings
 
 from .bridge import absolute, transformed, vessels_from_nodes, volume_from_node, write_volume_to_node
-from .dependencies import ensure_dependencies
+from .dependencies import NUMBA
 from .job import Job
 from .lead_display import add_beat, add_lead_model, add_lead_segmentation
 from .logic import JobLogic
@@ -33,9 +34,8 @@ def _build_nodes(simulation: Simulation, source: Any) -> Any:
         results.add_volume("truth", f"{name} truth", simulation.truth, window_hu=window_hu)
     if kind == "leads":
         add_lead_segmentation(results, f"{name} labels", simulation.labels["leads"])
-        add_beat(
-            results, f"{name} beat", add_lead_model(results, f"{name} model", simulation.centerlines), simulation.beat
-        )
+        model = add_lead_model(results, f"{name} model", simulation.centerlines)
+        add_beat(results, f"{name} beat", model, simulation.beat, simulation.parameters["settings"]["phase_percent"])
     elif kind == "breathing":
         results.add_volume(
             "averageAmplitude", f"{name} average amplitude", simulation.labels["average-amplitude"], window_hu=window_hu
@@ -95,20 +95,25 @@ class GeneratorLogic(JobLogic):
         """Show the motion of `settings` in a small volume around a RAS point, and return its node, which is reused."""
         volume = volume_from_node(volumeNode)
         node = self.previewNode()
-        if node is None:
-            ensure_dependencies()
-        from CardiacArtifactLab.generator.preview import preview_motion  # It needs numba, which may just have come.
+        # Installing would open dialogs in the middle of a drag.
+        if node is None and not slicer.packaging.pip_check(NUMBA):
+            raise InputError("The preview needs a package that is not installed yet. Click Apply once.")
+        from CardiacArtifactLab.generator.preview import preview_motion  # It needs numba.
 
         point_mm = (
             transformed([np.asarray(worldPoint, float)], None, volumeNode.GetParentTransformNode())[0] * RAS_TO_LPS
         )
         block = preview_motion(volume, point_mm, draw_settings("motion", seed, settings), seed)
         if node is None:
-            node = ResultSet("Motion preview", volumeNode).add_volume("preview", "Motion preview", block)
+            # The selectors look at a node only as it is added.
+            node = slicer.vtkMRMLScalarVolumeNode()
+            node.SetName("Motion preview")
             node.SetAttribute(PREFIX + "Preview", "1")
             node.SetHideFromEditors(True)
             node.SetSaveWithScene(False)
+            slicer.mrmlScene.AddNode(node).CreateDefaultDisplayNodes()
             node.GetDisplayNode().SetSaveWithScene(False)
+            node.GetDisplayNode().AutoWindowLevelOff()
         write_volume_to_node(block, node)
         node.SetAndObserveTransformNodeID(volumeNode.GetTransformNodeID())
         if display := volumeNode.GetDisplayNode():

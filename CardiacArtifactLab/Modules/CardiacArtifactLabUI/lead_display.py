@@ -10,7 +10,7 @@ from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.core.volume import Volume
 
 from .bridge import write_volume_to_node
-from .result_set import ResultSet
+from .result_set import PREFIX, ResultSet
 from .shapes import merged, points_of, tube
 
 LEAD_COLOUR = (1.0, 0.78, 0.2)
@@ -33,6 +33,7 @@ def add_lead_segmentation(results: ResultSet, name: str, labels: Volume) -> None
         results.add_placed("segmentation", "vtkMRMLSegmentationNode", name),
         slicer.vtkMRMLLabelMapVolumeNode(),
     )
+    node.SetAttribute(PREFIX + "Role", "segmentation")
     node.CreateDefaultDisplayNodes()
     node.GetDisplayNode().SetVisibility2DFill(False)
     to_ras = vtk.vtkMatrix4x4()
@@ -46,15 +47,22 @@ def add_lead_segmentation(results: ResultSet, name: str, labels: Volume) -> None
         node.AddSegmentFromBinaryLabelmapRepresentation(image, f"Leads {label}", LEAD_COLOUR)
 
 
-def add_beat(results: ResultSet, name: str, model: Any, beat: Mapping[str, Sequence[Centerline]]) -> None:
-    """A sequence of the leads by cardiac phase, which plays in `model`."""
+def add_beat(
+    results: ResultSet, name: str, model: Any, beat: Mapping[str, Sequence[Centerline]], phase_percent: float
+) -> None:
+    """A sequence of the leads by cardiac phase, which plays in `model` and starts nearest to the scan's phase."""
     sequence, frame = results.add("beat", "vtkMRMLSequenceNode", name), slicer.vtkMRMLModelNode()
+    frame.SetAttribute(PREFIX + "Role", "leads")
     sequence.SetIndexName("phase")
     sequence.SetIndexUnit("%")
     for percent, curves in beat.items():
         frame.SetAndObservePolyData(_tubes(curves))
         sequence.SetDataNodeAtValue(frame, percent)
     browser = results.add("browser", "vtkMRMLSequenceBrowserNode", f"{name} player")
-    browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
-    browser.AddProxyNode(model, sequence, False)
+    distances = [abs(float(percent) - phase_percent) for percent in beat]
+    # In separate steps, Slicer would first make a model of its own.
+    with slicer.util.NodeModify(browser):
+        browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
+        browser.AddProxyNode(model, sequence, False)
+        browser.SetSelectedItemNumber(distances.index(min(distances)))
     browser.SetPlaybackRateFps(len(beat))

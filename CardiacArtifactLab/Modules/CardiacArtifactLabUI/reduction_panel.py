@@ -36,4 +36,6 @@ class ReductionPanel(VolumePanel):
     def showResult(self) -> None:
         self.comparisonSlider.value = 100
         self.showLayers()
+        if related_node(self.result(), "reconstruction"):
+            slicer.util.setSliceViewerLayers(fit=True)
         show_models_of(self.result())

@@ -5,7 +5,9 @@ from typing import Any
 import qt
 import slicer
 
-from .controls import add_field, add_path_field, button, number_in, plain_label, row_of
+from CardiacArtifactLab.core.errors import InputError
+
+from .controls import add_field, add_path_field, button, line_edit, number_in, plain_label, row_of
 from .job import Job
 from .result_set import ResultSet, table_rows
 
@@ -25,10 +27,10 @@ class TrainingSection:
             ("blurMm", "Kernel blur (mm):", "The Gaussian blur of its kernel."),
             ("edgeGain", "Kernel edge gain:", "The edge enhancement of its kernel, from 0 to 4."),
         ):
-            controls[name] = add_field(form, label, qt.QLineEdit(), tip)
+            controls[name] = add_field(form, label, line_edit(), tip)
             controls[name].placeholderText = "varied"
         controls["dataset"] = add_path_field(
-            form, "Dataset folder:", "none: simulate while training", "Where the labelled samples are kept."
+            form, "Dataset folder:", "none: train on phantoms", "Where the labelled samples are kept."
         )
         controls["model"] = add_path_field(
             form, "Model folder:", "", "Where the model goes. Choose it as Model in the other panels."
@@ -68,11 +70,14 @@ class TrainingSection:
         def plot(*_: Any) -> None:
             self._plot(logic.validationLosses(folder))
 
-        self._panel.jobControls.run(
-            lambda: logic.startTraining(chosen.task, folder, seed=chosen.seed, device=chosen.device, **options),
-            plot,
-            plot,
-        )
+        def start() -> Job:
+            if not options["dataset"] and (chosen.cases + chosen.noiseHu + chosen.blurMm + chosen.edgeGain).strip():
+                raise InputError(
+                    "Your cases and scanner act through a dataset. Choose a dataset folder and click Make dataset."
+                )
+            return logic.startTraining(chosen.task, folder, seed=chosen.seed, device=chosen.device, **options)
+
+        self._panel.jobControls.run(start, plot, plot)
 
     def _plot(self, losses: list[float]) -> None:
         if not losses:

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import qt
 import slicer
 
-from .controls import add_field, add_path_field, button, node_selector
+from .controls import add_field, add_path_field, button, line_edit, node_selector
 from .panel import JobPanel
 from .sample_data import start_sample
 
@@ -39,7 +38,7 @@ class VolumePanel(JobPanel):
         )
 
     def addPhaseField(self, form: Any, tip: str) -> None:
-        self.controls["phases"] = add_field(form, "Phase (%):", qt.QLineEdit(), tip)
+        self.controls["phases"] = add_field(form, "Phase (%):", line_edit(), tip)
 
     def source(self) -> Any:
         return self.parameters.rawScan.strip() or self.parameters.inputVolume

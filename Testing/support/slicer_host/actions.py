@@ -37,6 +37,7 @@ def add_markups(line, kind="Curve"):
 
 def open_panel(name, volume=None, centerlines=()):
     panel = slicer.util.getModuleWidget(name)
+    panel.enter()
     panel.controls["inputVolume"].setCurrentNode(volume)
     for node in centerlines:
         panel.centerlineSelector.setCheckState(node, sys.modules["qt"].Qt.Checked)

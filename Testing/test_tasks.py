@@ -45,7 +45,9 @@ def test_every_preset_trains_into_a_model_that_loads(monkeypatch, few_cases, tmp
         samples |= {key: samples[key][..., :4, :32, :32] for key in ("image_hu", "truths_hu", "body")}
         samples["projections"] = samples["projections"][:, ::4, 10:26, ::2]
         monkeypatch.setattr("CardiacArtifactLab.cbct.pooling.POOLED_SHAPE", samples["projections"].shape[1:])
-    monkeypatch.setitem(TASKS[name].presets, preset, replace(TASKS[name].presets[preset], members=1, passes=1))
+    # A head that starts at zero lets no gradient through in the first step.
+    steps = 1 if "paper" in preset else 2
+    monkeypatch.setitem(TASKS[name].presets, preset, replace(TASKS[name].presets[preset], members=1, passes=steps))
     monkeypatch.setattr(TASKS[name], "draw", lambda *_: samples)
     assert cal.train(name, tmp_path, preset=preset, rounds=1)
     [network] = load_ensemble(tmp_path, TASKS[name].network, torch.device("cpu"))

@@ -109,7 +109,10 @@ def reduce_metal(
         )
     networks.warn_if_unused()
     del image, rescan
-    corrected = plus_change(original, change_hu)
+    # A reconstruction is not clipped: below air lie dark streaks, not padding.
+    corrected = (
+        plus_change(original, change_hu) if original is source else original.with_array(original.array + change_hu)
+    )
     return MetalReduction(
         corrected, original, on_grid_of(original, labels), on_grid_of(original, probability), curves, method
     )

@@ -29,7 +29,7 @@ from .results import DOMAINS, TRUTHS, CbctReduction
 MARGIN_MM, OVERLAP = 24.0, 0.75
 SHARPENING = (-0.2, 1.4, -0.2)
 """Undoes, along one axis, the blur of resampling to the networks' grid and back."""
-MIRRORS = [(), (-1,), (-2,), (-1, -2)]
+MIRRORS = [(), (-1,)]
 
 
 def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Progress) -> torch.Tensor:

@@ -13,10 +13,15 @@ from .text_tables import MILLISECONDS, Row, parse_number, read_text, split_rows
 TIME_HEADING = re.compile(r"time|^t(\W|_|$)|^m?s$|second", re.IGNORECASE)
 AMPLITUDE_HEADING = re.compile(r"(?<!s)ampl|signal|breath|resp", re.IGNORECASE)
 POSITION_HEADING = re.compile(r"^[xyz](\W|_|$)", re.IGNORECASE)
+NOT_A_NUMBER = "a time or an amplitude is not a number. Correct or delete the row."
+
+
+def _numbers(cells: list[str]) -> int:
+    return sum(parse_number(cell) is not None for cell in cells)
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(parse_number(cell) is not None for cell in cells) >= 2
+    return _numbers(cells) >= 2
 
 
 def _columns(path: Path, rows: list[Row], columns: list[int]) -> np.ndarray:
@@ -24,7 +29,7 @@ def _columns(path: Path, rows: list[Row], columns: list[int]) -> np.ndarray:
     for line, cells in rows:
         values.append([parse_number("".join(cells[column : column + 1])) for column in columns])
         if None in values[-1]:
-            raise InputError(f"{path}, line {line}: a time or an amplitude is not a number. Correct or delete the row.")
+            raise InputError(f"{path}, line {line}: {NOT_A_NUMBER}")
     return np.array(values, float).reshape(-1, len(columns))
 
 
@@ -66,6 +71,9 @@ def _read_table(path: Path, text: str) -> BreathingTrace:
     first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError(f"{path} holds no trace. Give a column of times in seconds and one of amplitudes.")
+    # Right under the headings, a row with one number is damaged data, not a title.
+    if first > 1 and _numbers(rows[first - 1][1]) and any(map(TIME_HEADING.search, rows[first - 2][1][:-1])):
+        raise InputError(f"{path}, line {rows[first - 1][0]}: {NOT_A_NUMBER}")
     headings = [cell.lstrip("# ") for cell in rows[first - 1][1] if cell != "#"] if first else []
     if sum(map(bool, headings)) < 2:
         # A title, not headings.
@@ -98,5 +106,5 @@ def _read_table(path: Path, text: str) -> BreathingTrace:
 def read_breathing(path: FilePath) -> BreathingTrace:
     """Read a Varian RPM `.vxp` file, or a table of times with an amplitude or with a marker's x, y and z."""
     path = Path(path)
-    text = read_text(path)
+    text = "\n".join(read_text(path).splitlines())
     return (_read_vxp if path.suffix.lower() == ".vxp" else _read_table)(path, text)

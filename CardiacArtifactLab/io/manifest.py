@@ -1,6 +1,7 @@
 """Lists of cases: a table with a row for each, or a folder that holds them."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -44,7 +45,7 @@ def _stem(path: Path) -> str:
 
 
 def _safe(name: str) -> str:
-    name = re.sub(r"[^\w.+ -]", "_", name).strip(". ")[:100] or "_"
+    name = re.sub(r"[^\w.+ -]", "_", unicodedata.normalize("NFC", name)).strip(". ")[:100] or "_"
     return f"_{name}" if RESERVED_NAMES.fullmatch(name) else name
 
 

@@ -34,8 +34,11 @@ def motion(folder):
 
 
 def metal(folder):
-    paced = cal.simulate("leads", phantom().volume, leads=["atrial", "ventricular", "coronary-sinus"]).volume
-    time_command("reduce-metal", "reduce-metal", write_scan(paced, folder), "--out", folder / "corrected.nrrd")
+    """However long a scan is, it has one set of leads."""
+    paced = cal.simulate("leads", phantom().volume, leads=["atrial", "ventricular", "coronary-sinus"])
+    array = np.concatenate([paced.volume.array, *[paced.truth.array] * (COPIES - 1)])
+    cal.write_volume(paced.volume.with_array(array), scan := folder / "scan.nrrd")
+    time_command("reduce-metal", "reduce-metal", scan, "--out", folder / "corrected.nrrd")
 
 
 def cbct(folder):

@@ -96,3 +96,15 @@ def test_any_text_is_read_or_refused_by_name(tmp_path_factory, name, read, piece
 def test_a_title_is_not_taken_for_headings(tmp_path, title):
     (path := tmp_path / "a.csv").write_text(table("{t},{a}", f"{title}\n"))
     assert cal.read_breathing(path).times_s.tolist() == TIMES_S
+
+
+def test_a_damaged_first_row_is_not_skipped(tmp_path):
+    (path := tmp_path / "a.csv").write_text(table("{t},{a}", "time_s,amplitude\nn/a,1\n"))
+    with pytest.raises(cal.InputError, match="line 2"):
+        cal.read_breathing(path)
+
+
+def test_an_rpm_file_with_old_mac_line_ends_keeps_its_scale(tmp_path):
+    text = table("{a},{t}", "Data_layout=amplitude,timestamp\nScale_factor=10\n[Data]\n", 1000)
+    (path := tmp_path / "a.vxp").write_bytes(text.replace("\n", "\r").encode())
+    assert cal.read_breathing(path).amplitudes.tolist() == [-10 * value for value in AMPLITUDES]

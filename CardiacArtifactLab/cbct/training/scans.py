@@ -121,7 +121,9 @@ def random_scan(
     geometry, grid = halcyon_turn(gantry.tolist(), views, binning), _binned_grid(IMAGE_SIZE, binning)
     scan, *truths = scan_breathing(chest, field_mm, depths, geometry, 2.5, "cpu", silent)
     if rng.random() < 0.6:
-        scan = replace(scan, projections=with_photon_noise(scan.read(slice(None)), 10 ** rng.uniform(5, 6.5), rng))
+        # A wider voxel would have averaged the noise of the narrow ones.
+        photons = 10 ** rng.uniform(5, 6.5) * binning**2
+        scan = replace(scan, projections=with_photon_noise(scan.read(slice(None)), photons, rng))
     image = reconstruct(scan, method=method, size=grid.size.tolist(), spacing=grid.spacing_mm.tolist(), device="cpu")
     middle = tuple(slice(margin, -margin) for margin in (chest.size - grid.size)[::-1] // 2)
     truths_hu = np.stack([truth.array[middle] for truth in truths])

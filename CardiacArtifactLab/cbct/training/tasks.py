@@ -61,7 +61,7 @@ class VolumeTask(SimulatedTask):
     name = TASK_OF_DOMAIN[domain]
     network = CbctNet
     presets: Mapping[str, Preset] = {
-        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 17, 128, 5, 2, 2.5e-3, validation_samples=48),
+        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 7, 128, 5, 2, 2.5e-3, validation_samples=48),
         **_paper_presets(["volume"], 1.1e-4),
     }
     procedural_count = 100
@@ -97,7 +97,7 @@ class VolumeTask(SimulatedTask):
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
         if self.domain != "volume":
             return batch
-        axes = [axis for axis, share in ((-1, 0.5), (-2, 0.25)) if rng.random() < share]
+        axes = [-1] * int(rng.integers(2))
         shifts = rng.integers(-3, 4, 2).tolist()
         return {key: values.flip(axes).roll(shifts, (-2, -1)) for key, values in batch.items()}
 
@@ -157,7 +157,7 @@ class DualTask(ProjectionTask):
     name = TASK_OF_DOMAIN[domain]
     presets: Mapping[str, Preset] = {
         "compact": Preset(
-            {"projection": COMPACT_PROJECTION, "volume": COMPACT_VOLUME}, 1, 5, 120, 2, 2, 3e-3, validation_samples=36
+            {"projection": COMPACT_PROJECTION, "volume": COMPACT_VOLUME}, 1, 3, 96, 3, 2, 1.2e-3, validation_samples=24
         ),
         **_paper_presets(["projection", "volume"], 1.1e-4),
     }

@@ -16,6 +16,7 @@ from ..core.volume import Volume, crop_around, reorient
 from ..ct.simulation import simulate_scan
 from ..metal.clutter import paint_calcium, paint_dense_contrast, random_metal_clutter
 from ..metal.leads import KNOT_PHASES, Lead, beating_wires, template_knots
+from ..metal.networks import CLIP_HU
 from ..metal.simulation import ShortScan, scan_with_wires, with_wires
 from ..metal.wires import Wire, occupancy
 from .cardiac_scan import plan_scan
@@ -35,7 +36,7 @@ def _with_calcium_and_contrast(volume: Volume, heart_mm: np.ndarray, rng: np.ran
         region = crop_around(after, (heart_mm + offset_mm)[None], 50)
         paint(painted := as_float(region), heart_mm + offset_mm, rng)
         region.array[:] = painted.array
-    return plus_change(volume, after.array - before.array)
+    return plus_change(volume, np.minimum(after.array, np.maximum(before.array, CLIP_HU)) - before.array)
 
 
 def simulate_leads(

@@ -1,6 +1,7 @@
 """From a probability in each voxel to whole leads: long connected runs, as labels and as curves."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -15,6 +16,9 @@ CELL_MM, GAP_MM = 1.2, 4.5
 SHORTEST_MM = 40.0
 """A lead reaches this far from end to end, unless the volume is thinner. A sternal wire does not."""
 SHORTEST_BRANCH_MM = 14.0
+AROUND_MM, WIDEST_MM2, BLOOD_HU = 6.0, 14.0, (-150, 700)
+"""Two leads of 3 mm side by side have this cross-section, and blood or muscle these values."""
+DIRECTIONS = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +49,24 @@ def _paths(points_mm: np.ndarray, graph: sparse.csr_array) -> list[np.ndarray]:
     return paths
 
 
-def find_leads(probability: Volume) -> FoundLeads:
-    """On a volume whose third axis is z. Labels cover where the probability is above a half."""
+def _free_length_mm(image: Volume, cells_mm: np.ndarray, metal_mm3: np.ndarray) -> float:
+    """How far a thin run lies in blood. A cable lies on the skin, and a vein of dense contrast is mostly thick."""
+    near = KDTree(cells_mm).query_ball_point(cells_mm, AROUND_MM)
+    section_mm2 = np.array([metal_mm3[cells].sum() for cells in near]) / (2 * AROUND_MM)
+    if np.average(section_mm2 < WIDEST_MM2, weights=metal_mm3) < 0.5:
+        return 0.0
+    around_mm = cells_mm[:, None] + AROUND_MM * DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
+    indices = image.to_index(around_mm.reshape(-1, 3)).T[::-1]
+    around_hu = ndimage.map_coordinates(image.array, indices, order=0, mode="nearest").reshape(len(cells_mm), -1)
+    in_blood = ((around_hu > BLOOD_HU[0]) & (around_hu < BLOOD_HU[1])).mean(axis=1) > 0.6
+    return float((metal_mm3 / section_mm2)[in_blood].sum())
+
+
+def find_leads(probability: Volume, image: Volume | None = None) -> FoundLeads:
+    """On a volume whose third axis is z. Labels cover where the probability is above a half.
+
+    With the `image`, a run must also be thin, and lie free in blood for part of its length.
+    """
     voxels = np.nonzero(probability.array > FAINTEST)
     labels, values = np.zeros(probability.array.shape, np.uint8), probability.array[voxels]
     voxels_mm = probability.to_mm(np.column_stack(voxels[::-1]))
@@ -64,12 +84,15 @@ def find_leads(probability: Volume) -> FoundLeads:
     # Squaring makes a path follow the metal, and jump a gap only where it must.
     graph.data = np.maximum(graph.data, graph.data**2 / (2 * CELL_MM))
     count, group_of = csgraph.connected_components(graph, directed=False)
-    sure = np.bincount(cell_of, values > 0.5) > 0
+    metal_mm3 = np.bincount(cell_of, values > 0.5) * probability.spacing_mm.prod()
     needed_mm = float(np.clip(0.8 * probability.size[2] * probability.spacing_mm[2], 8, SHORTEST_MM))
     paths, kept = [], []
     for group in range(count):
         cells = np.flatnonzero(group_of == group)
-        if sure[cells].mean() > 0.3 and np.linalg.norm(np.ptp(cells_mm[cells[sure[cells]]], axis=0)) >= needed_mm:
+        sure = cells[metal_mm3[cells] > 0]
+        if len(sure) <= 0.3 * len(cells) or np.linalg.norm(np.ptp(cells_mm[sure], axis=0)) < needed_mm:
+            continue
+        if image is None or _free_length_mm(image, cells_mm[sure], metal_mm3[sure]) >= needed_mm / 2:
             kept.append(group)
             labels[tuple(axis[(group_of[cell_of] == group) & (values > 0.5)] for axis in voxels)] = min(len(kept), 255)
             paths += _paths(cells_mm[cells], graph[cells][:, cells])

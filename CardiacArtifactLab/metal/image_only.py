@@ -106,7 +106,7 @@ def remove_leads(upright: Volume, networks: Networks, device: str, progress: Pro
     if not TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] or np.ptp(upright.spacing_mm[:2]) > 0.1 * pixel_mm:
         image = resample(upright, regridded(upright, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, upright.spacing_mm[2])))
     probability = _search(networks, image, portion(progress, 0, 0.3))
-    points_mm = find_leads(image.with_array(probability)).points_mm
+    points_mm = find_leads(image.with_array(probability), image).points_mm
     if not len(points_mm):
         return np.zeros_like(upright.array), np.zeros_like(upright.array)
     change_hu = _remove(networks, image, probability, points_mm, device, portion(progress, 0.3, 1))

@@ -14,6 +14,7 @@ def test_two_shots_from_an_independent_simulator(shared):
     assert len(result.curves) == 2
 
 
+@pytest.mark.filterwarnings("ignore:The slices are 2.5 mm thick")
 @pytest.mark.parametrize(
     "name", ["data/ct/lidc-0001-contrast.nii.gz", "data/ct/gated-cta-1.5mm.nii.gz", "cases/still-7/scan.nrrd"]
 )

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.anatomy.resampling import regridded, resample
 from CardiacArtifactLab.core.volume import reorient
+from CardiacArtifactLab.metal.finding import find_leads
 from CardiacArtifactLab.metal.training.scores import dice_percent
 from support.measuring import near_leads, share_removed
 
@@ -77,3 +78,10 @@ def test_other_bright_things_are_not_leads(phantom):
 def test_options_that_do_not_fit(paced, options, cause):
     with pytest.raises(cal.InputError, match=cause):
         cal.reduce_metal(paced.volume, **options)
+
+
+@pytest.mark.parametrize(("radius_mm", "around_hu", "count"), [(1, 300, 1), (1, -1000, 0), (1, 1500, 0), (3.5, 50, 0)])
+def test_a_lead_is_thin_and_lies_in_blood(radius_mm, around_hu, count):
+    rod = np.tile(np.hypot(*(np.indices((40, 40)) - 19.5)) < 2 * radius_mm, (60, 1, 1))
+    image = cal.Volume(np.where(rod, 3071, around_hu).astype(np.float32), (0.5, 0.5, 1), (0, 0, 0))
+    assert len(find_leads(image.with_array(rod.astype(np.float32)), image).curves) == count

@@ -212,6 +212,8 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     CardiacArtifactLab/ct/cuda/kernels.cu
     CardiacArtifactLab/report/page.html
+    CardiacArtifactLab/weights/cbct-dual/card.json
+    CardiacArtifactLab/weights/cbct-dual/member-0.safetensors
     CardiacArtifactLab/weights/cbct-volume/card.json
     CardiacArtifactLab/weights/cbct-volume/member-0.safetensors
     CardiacArtifactLab/weights/lead-model/card.json

@@ -29,6 +29,8 @@ from .results import DOMAINS, TRUTHS, CbctReduction
 MARGIN_MM, OVERLAP = 24.0, 0.75
 SHARPENING = (-0.2, 1.4, -0.2)
 """Undoes, along one axis, the blur of resampling to the networks' grid and back."""
+CALM_HU, MOVING_HU = 13.0, 23.0
+"""The RMS change that the networks make even to a motion-free body, and that from which all of it is applied."""
 MIRRORS = [(), (-1,)]
 
 
@@ -143,6 +145,12 @@ def reduce_cbct_motion(
         ndimage.maximum_filter(body, (3, 9, 9)).astype(np.float32), (0, 1, 1), truncate=2
     )
     change_hu = resample(image.with_array(change_hu), upright, -np.inf).array
-    change_hu *= resample(usual.with_array(near_body), upright).array
+    weights = resample(usual.with_array(near_body), upright).array
+    share = np.interp(
+        np.sqrt(np.square(change_hu[weights >= 0.99 * weights.max()]).mean()), (CALM_HU, MOVING_HU), (0, 1)
+    )
+    if not share:
+        warn("No breathing artifact was found, so nothing was changed.")
+    change_hu *= weights * np.float32(share)
     networks.warn_if_unused()
     return CbctReduction(plus_change(source, change_hu), source, truth, domain)

@@ -16,7 +16,7 @@ from support.grading import grade
 
 GRID = {"size": (256, 256, 48), "spacing": (2, 2, 3)}
 TRUTHS = ("average-volume", "average-amplitude")
-warnings.filterwarnings("ignore", ".*time does not advance")
+warnings.filterwarnings("ignore", ".*time does not advance|No breathing artifact")
 
 
 def with_nodules(chest):
@@ -73,14 +73,17 @@ for (chest, centres_mm), trace in zip(map(with_nodules, chests), ("rpm.vxp", "ma
                 gain_db = (
                     cal.image_quality(after, still.truth)["psnr_db"] - cal.image_quality(before, still.truth)["psnr_db"]
                 )
-                ratios = [
-                    [contrast_hu(after, at) / contrast_hu(v, at) for at in centres_mm] for v in (still.truth, before)
-                ]
-                print(
-                    f"{name}, {model}: motion-free {gain_db:+.2f} dB;",
-                    f"nodules over truth, over input {np.round(ratios, 2).tolist()}",
-                    flush=True,
-                )
+                fixed = like(result.volume, truth)
+                pairs = {
+                    "motion-free over input": (after, before),
+                    "breathing over input": (fixed, moving.volume),
+                    "over truth": (fixed, truth),
+                }
+                ratios = {
+                    label: [round(float(contrast_hu(new, at) / contrast_hu(old, at)), 2) for at in centres_mm]
+                    for label, (new, old) in pairs.items()
+                }
+                print(f"{name}, {model}: motion-free {gain_db:+.2f} dB; nodules {ratios}", flush=True)
 for key, values in rows.items():
     before, after = np.mean(values, axis=0)
     gains = np.diff(np.array(values)[:, :, 1]).ravel().round(2)

@@ -29,7 +29,9 @@ def test_a_raw_scan_goes_through_both_domains(breathing):
 
 def test_a_motion_free_scan_is_not_harmed(chest):
     drawn = random_scan(chest, "fdk", np.random.default_rng(1), still=True)
-    assert gain_db(cal.reduce_cbct_motion(drawn.image), drawn.image.with_array(drawn.truths_hu[0])) > -0.5
+    with pytest.warns(cal.InputWarning, match="No breathing artifact"):
+        result = cal.reduce_cbct_motion(drawn.image)
+    assert np.array_equal(result.volume.array, drawn.image.array)
 
 
 def test_any_grid_orientation_and_padding(breathing):

@@ -47,7 +47,9 @@ def test_every_preset_trains_into_a_model_that_loads(monkeypatch, few_cases, tmp
         monkeypatch.setattr("CardiacArtifactLab.cbct.pooling.POOLED_SHAPE", samples["projections"].shape[1:])
     # A head that starts at zero lets no gradient through in the first step.
     steps = 1 if "paper" in preset else 2
-    monkeypatch.setitem(TASKS[name].presets, preset, replace(TASKS[name].presets[preset], members=1, passes=steps))
+    monkeypatch.setitem(
+        TASKS[name].presets, preset, replace(TASKS[name].presets[preset], members=1, passes=steps, batch_size=1)
+    )
     monkeypatch.setattr(TASKS[name], "draw", lambda *_: samples)
     assert cal.train(name, tmp_path, preset=preset, rounds=1)
     [network] = load_ensemble(tmp_path, TASKS[name].network, torch.device("cpu"))

@@ -31,6 +31,7 @@ SHARPENING = (-0.2, 1.4, -0.2)
 """Undoes, along one axis, the blur of resampling to the networks' grid and back."""
 CALM_HU, MOVING_HU = 13.0, 23.0
 """The RMS change that the networks make even to a motion-free body, and that from which all of it is applied."""
+LUNG_HU = -550.0
 MIRRORS = [(), (-1,)]
 
 
@@ -55,6 +56,13 @@ def _enhance(member: CbctNet, image_hu: torch.Tensor, truth: int, progress: Prog
     )
     z, y, x = (slice(first, first + count) for first, count in zip(margins[:, 0], shape, strict=True))
     return enhanced[0, 0, z, y, x]
+
+
+def _sparing_nodules(change_hu: np.ndarray, image_hu: np.ndarray) -> np.ndarray:
+    """Inside the lungs only the broad part of a change: the networks take a moving nodule's smear for an artifact."""
+    lungs = ndimage.minimum_filter(ndimage.grey_opening(image_hu, (1, 4, 4)) < LUNG_HU, (1, 3, 3)).astype(np.float32)
+    sums_hu, weights = (ndimage.gaussian_filter(values, (0.5, 2, 2)) for values in (change_hu * lungs, lungs))
+    return np.asarray(change_hu + ndimage.uniform_filter(lungs, (1, 3, 3)) * (sums_hu / (weights + 1e-3) - change_hu))
 
 
 def _estimate(
@@ -144,7 +152,7 @@ def reduce_cbct_motion(
     near_body = ndimage.gaussian_filter(
         ndimage.maximum_filter(body, (3, 9, 9)).astype(np.float32), (0, 1, 1), truncate=2
     )
-    change_hu = resample(image.with_array(change_hu), upright, -np.inf).array
+    change_hu = resample(image.with_array(_sparing_nodules(change_hu, image.array)), upright, -np.inf).array
     weights = resample(usual.with_array(near_body), upright).array
     share = np.interp(
         np.sqrt(np.square(change_hu[weights >= 0.99 * weights.max()]).mean()), (CALM_HU, MOVING_HU), (0, 1)

@@ -60,5 +60,11 @@ def write_image(volume: Volume, path: Path) -> None:
     with atomic_output(path) as scratch:
         try:
             sitk.WriteImage(to_image(volume), str(scratch), useCompression=True, compressionLevel=1)
-        except RuntimeError as error:
+            if path.name.endswith((".nii", ".nii.gz")):
+                # ITK's NIfTI writer says nothing when the disk is full.
+                header = sitk.ImageFileReader()
+                header.SetFileName(str(scratch))
+                header.ReadImageInformation()
+                _require_whole_nifti(scratch, header)
+        except (RuntimeError, EOFError, zlib.error) as error:
             raise OSError("the image writer failed") from error

@@ -74,16 +74,12 @@ for (chest, centres_mm), trace in zip(map(with_nodules, chests), ("rpm.vxp", "ma
                     cal.image_quality(after, still.truth)["psnr_db"] - cal.image_quality(before, still.truth)["psnr_db"]
                 )
                 fixed = like(result.volume, truth)
-                pairs = {
-                    "motion-free over input": (after, before),
-                    "breathing over input": (fixed, moving.volume),
-                    "over truth": (fixed, truth),
-                }
+                pairs = {"motion-free": (after, before), "breathing": (fixed, moving.volume)}
                 ratios = {
                     label: [round(float(contrast_hu(new, at) / contrast_hu(old, at)), 2) for at in centres_mm]
                     for label, (new, old) in pairs.items()
                 }
-                print(f"{name}, {model}: motion-free {gain_db:+.2f} dB; nodules {ratios}", flush=True)
+                print(f"{name}, {model}: motion-free {gain_db:+.2f} dB; nodule contrast kept {ratios}", flush=True)
 for key, values in rows.items():
     before, after = np.mean(values, axis=0)
     gains = np.diff(np.array(values)[:, :, 1]).ravel().round(2)

@@ -90,7 +90,7 @@ def breathing(chest):
     drawn = random_scan(chest, "fdk", np.random.default_rng(4))
     truths = [drawn.image.with_array(truth) for truth in drawn.truths_hu]
     slab, truth = (
-        crop_around(volume, np.array([[-300, -300, -22], [300, 300, 10]]), 0) for volume in (drawn.image, truths[0])
+        crop_around(volume, np.array([[-300, -300, -58], [300, 300, -26]]), 0) for volume in (drawn.image, truths[0])
     )
     return SimpleNamespace(scan=drawn.scan, image=drawn.image, truths=truths, slab=slab, truth=truth)
 

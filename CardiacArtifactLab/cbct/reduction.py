@@ -158,7 +158,7 @@ def reduce_cbct_motion(
         np.sqrt(np.square(change_hu[weights >= 0.99 * weights.max()]).mean()), (CALM_HU, MOVING_HU), (0, 1)
     )
     if not share:
-        warn("No breathing artifact was found, so nothing was changed.")
+        warn("No breathing artifact was found that is strong enough to reduce, so nothing was changed.")
     change_hu *= weights * np.float32(share)
     networks.warn_if_unused()
     return CbctReduction(plus_change(source, change_hu), source, truth, domain)

@@ -1,5 +1,6 @@
 """A CT volume and its place in the patient."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,12 +17,14 @@ class Volume:
     """Voxels `array[z, y, x]` in HU, placed in LPS millimetres.
 
     `spacing_mm` and `origin_mm` are in x, y, z order; the columns of `direction` are the axes of x, y and z.
+    `tags` holds, by DICOM keyword, how a series that was read from DICOM was acquired.
     """
 
     array: np.ndarray
     spacing_mm: np.ndarray = field(default_factory=lambda: np.ones(3))
     origin_mm: np.ndarray = field(default_factory=lambda: np.zeros(3))
     direction: np.ndarray = field(default_factory=lambda: np.eye(3))
+    tags: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("spacing_mm", "origin_mm", "direction"):
@@ -81,7 +84,8 @@ def reorient(volume: Volume, direction: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0
     first_voxel = np.zeros(3)
     first_voxel[order] = np.where(signs < 0, volume.size[order] - 1, 0)
     array = volume.array.transpose(2 - order[::-1])[:: signs[2], :: signs[1], :: signs[0]]
-    return Volume(array, volume.spacing_mm[order], volume.to_mm(first_voxel), volume.direction[:, order] * signs)
+    axes = volume.direction[:, order] * signs
+    return Volume(array, volume.spacing_mm[order], volume.to_mm(first_voxel), axes, volume.tags)
 
 
 def require_hounsfield(volume: Volume) -> None:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
 from ..core.volume import AIR_HU, Volume
-from .dicom_series import DAMAGE, Frame, damaged, read_file
+from .dicom_series import DAMAGE, Frame, acquisition_tags, damaged, read_file
 
 
 def _stored_pixels(path: Path, first: Frame) -> np.ndarray:
@@ -79,4 +79,4 @@ def read_series(frames: list[Frame]) -> Volume:
     if np.abs(array).max() < 2**15 and all(np.array_equal(plane, np.rint(plane)) for plane in array):
         array = array.astype(np.int16)
     direction = np.stack([*first.axes, np.cross(*first.axes)], axis=1)
-    return Volume(array, np.array([*first.pixel_mm, step_mm]), first.position_mm, direction)
+    return Volume(array, np.array([*first.pixel_mm, step_mm]), first.position_mm, direction, acquisition_tags(first))

@@ -5,6 +5,7 @@ import struct
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom.errors import BytesLengthException, InvalidDicomError
+from pydicom.multival import MultiValue
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from ..core.errors import InputError, warn
@@ -20,6 +22,12 @@ from ..core.limits import MAX_SLICES, require_at_most, require_voxel_count
 PREAMBLE_BYTES = 132
 BARE_STARTS = tuple(struct.pack("<HH", 8, element) for element in (0, 5, 8, 0x12, 0x16))
 DAMAGE = (InvalidDicomError, BytesLengthException, OSError, EOFError, ValueError, TypeError, struct.error)
+ACQUISITION_TAGS = (
+    *("Manufacturer", "ManufacturerModelName", "SeriesDescription", "ProtocolName", "ImageComments", "ScanOptions"),
+    *("SpiralPitchFactor", "RevolutionTime", "RotationDirection", "AcquisitionType", "TotalCollimationWidth"),
+    *("DistanceSourceToPatient", "DataCollectionCenterPatient", "ConvolutionKernel", "SliceThickness", "KVP"),
+    *("HeartRate", "NominalPercentageOfCardiacPhase", "PatientPosition"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +138,16 @@ def read_header(path: Path) -> pydicom.Dataset | None:
         return read_file(path, stop_before_pixels=True)
     except InvalidDicomError:
         return None
+
+
+def acquisition_tags(frame: Frame) -> dict[str, str]:
+    """Those that are present, as text. Several values are parted by backslashes, as in DICOM."""
+    header, tags = read_file(frame.path, stop_before_pixels=True), {}
+    for keyword in ACQUISITION_TAGS:
+        with suppress(*DAMAGE), warnings.catch_warnings(action="ignore"):
+            if (value := _value(header, frame.number, keyword)) not in (None, ""):
+                tags[keyword] = "\\".join(map(str, value)) if isinstance(value, MultiValue | list) else str(value)
+    return tags
 
 
 def _repeats(frames: list[Frame]) -> bool:

@@ -43,6 +43,12 @@ def test_a_series_is_found_among_other_files(tmp_path, volume):
     assert_same(cal.read_volume(tmp_path), volume)
 
 
+def test_a_series_keeps_how_it_was_acquired_but_not_who_was_scanned(tmp_path):
+    write_series(tmp_path, AXIAL, Manufacturer="SIEMENS", SpiralPitchFactor=3.2, ScanOptions=["XOP", "A4DS"])
+    volume = reorient(cal.read_volume(tmp_path).with_array(ARRAY), np.diag([-1, 1, -1]))
+    assert volume.tags == {"Manufacturer": "SIEMENS", "SpiralPitchFactor": "3.2", "ScanOptions": "XOP\\A4DS"}
+
+
 def test_enhanced_multi_frame(tmp_path):
     write_enhanced(tmp_path / "one", OBLIQUE)
     assert_same(cal.read_volume(tmp_path / "one"), OBLIQUE)

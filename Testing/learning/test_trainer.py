@@ -4,42 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from torch import nn
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import load_ensemble, read_card
-from CardiacArtifactLab.learning.task import Case, Preset, split_cases
-from CardiacArtifactLab.learning.trainer import Trainer
-
-CPU = torch.device("cpu")
-PRESET = Preset({"width": 16}, 2, 4, 256, 2, 32, 0.03, validation_samples=64)
-
-
-class SumTask:
-    name = "sum"
-
-    def __init__(self):
-        self.drawn = []
-
-    def cases(self):
-        return [Case("phantom", str(n)) for n in range(10)] + [Case("real", "only")]
-
-    def network(self, width):
-        return nn.Sequential(nn.Linear(3, width), nn.BatchNorm1d(width), nn.Linear(width, 1))
-
-    def draw(self, cases, count, rng):
-        self.drawn.append((count, set(cases)))
-        return {"x": torch.tensor(rng.normal(size=(count, 3)))}
-
-    def augment(self, batch, rng):
-        return batch
-
-    def loss(self, network, batch):
-        return (network(batch["x"])[:, 0] - batch["x"].sum(dim=1)).square().mean()
-
-
-def trainer(folder, task=None, preset=PRESET, seed=0):
-    return Trainer(task or SumTask(), preset, folder, seed, CPU)
+from CardiacArtifactLab.learning.task import split_cases
+from support.sum_task import CPU, PRESET, SumTask, trainer
 
 
 @pytest.fixture

@@ -1,0 +1,19 @@
+from support import surface
+
+
+def test_every_released_call_of_a_logic_still_fits():
+    assert surface.broken(surface.released("logics"), surface.logics()) == {}
+
+
+def test_a_released_scene_opens_with_its_settings_and_results(host):
+    panel, metal, cbct = map(host.util.getModuleWidget, ("CoMPACTCorrection", "PacemakerMAR", "CBCTMotionReduction"))
+    assert host.mrmlScene.ReadFromMRB(str(surface.RELEASE / "scene.mrb"), False)
+    controls, result = panel.controls, panel.result()
+    assert (controls["iterations"].value, controls["viewAngles"].text) == (3, "40")
+    assert (controls["cascade"].checked, controls["singleShot"].checked) == (False, True)
+    assert (metal.controls["phases"].text, cbct.controls["truth"].currentText) == ("75", "average-amplitude")
+    assert [node.GetName() for node in (panel.parameters.inputVolume, *panel.centerlineNodes())] == ["scan", "RCA"]
+    assert host.util.arrayFromVolume(result).shape == host.util.arrayFromVolume(panel.parameters.inputVolume).shape
+    roles = ("scores", "summary", "shots", "findings", "vessels", "arrows", "chart", "straightened", "report", "input")
+    assert [role for role in roles if len(panel.logic.relatedNodes(result, role)) != 1] == []
+    assert panel.findingsView.table.item(0, 0).text() == "RCA"

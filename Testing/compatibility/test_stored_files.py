@@ -1,0 +1,76 @@
+"""The files beside this were written by the release itself; see record_release.py."""
+
+import hashlib
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from safetensors.torch import load_file
+
+import CardiacArtifactLab as cal
+from CardiacArtifactLab.learning.model_files import load_ensemble, read_card
+from CardiacArtifactLab.learning.simulated_task import Site
+from CardiacArtifactLab.tasks import TASKS
+from support import sum_task, surface
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(surface.RELEASE, tmp_path / "stored"))
+
+
+def test_a_scan_file():
+    scan = cal.read_scan("scan.h5")
+    geometry = scan.geometry
+    assert np.array_equal(scan.read(slice(None)).ravel(), np.arange(36) / 8)
+    assert (scan.water_per_mm, scan.ecg.r_peaks_s.tolist()) == (0.019, [-0.5, 0.4])
+    assert geometry.detector == cal.Detector(6, 2, 1.5, 2.5, True)
+    assert (geometry.source_distance_mm, geometry.detector_distance_mm) == (570, 1040)
+    per_view = ("angles_deg", "table_mm", "centre_column", "centre_row", "source_shift_mm", "times_s")
+    assert [getattr(geometry, name)[2].tolist() for name in per_view] == [180, 2, 2.25, 0.5, [0.3, 4, 0.6], 0.2]
+
+
+def test_a_model_runs_on_a_dataset():
+    task, datasets = TASKS["metal-inpainting"], [cal.SampleDataset("dataset", s) for s in ("train", "validation")]
+    assert [(len(split), split.task) for split in datasets] == [(1, task.name)] * 2
+    [member] = load_ensemble(Path("model"), task.network, torch.device("cpu"))
+    loss = task(Site()).loss(member, {name: values[None] for name, values in datasets[1][0].items()})
+    assert loss.item() == pytest.approx(read_card(Path("model"))["members"][0]["validation_losses"][0], rel=0.02)
+
+
+def test_every_released_architecture_still_builds():
+    old = surface.released("architectures")
+    with torch.device("meta"):
+        new = {
+            name: surface.layout(TASKS[task].network(**json.loads(architecture)))
+            for name in old
+            for task, architecture in [name.split(" ", 1)]
+        }
+    assert new == old
+
+
+def test_a_paused_training_run_ends_as_it_would_have():
+    assert sum_task.trainer(Path("paused"), preset=replace(sum_task.PRESET, members=1)).run("command")
+    resumed, expected = (load_file(f"{name}/member-0.safetensors") for name in ("paused", "finished"))
+    torch.testing.assert_close(resumed, expected, atol=2e-3, rtol=0)
+
+
+def test_simulation_parameters_replay():
+    replayed = cal.replay_simulation("simulation/parameters.json", cal.read_volume("still.nrrd"))
+    assert np.abs(replayed.volume.array - cal.read_volume("simulation/scan.nrrd").array).max() <= 1
+
+
+def test_a_finished_batch_case_is_not_run_again():
+    record = json.loads(Path("batch/A/done.json").read_text())
+    # A case is tied to the place and time of its files, so the copies are stamped as the release would.
+    for number, name in enumerate(("scan.nrrd", "centerlines.mrk.json")):
+        path = Path("simulation", name).resolve()
+        facts = [(str(path), path.stat().st_size, path.stat().st_mtime_ns)]
+        record["request"]["files"][number] = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+    Path("batch/A/done.json").write_text(json.dumps(record))
+    assert cal.run_batch("cases.csv", "batch", command="score") == [{"case": "A", "command": "score", **record["row"]}]
+    assert Path("batch/A/report.html").read_text().startswith("Emptied")

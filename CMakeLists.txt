@@ -68,11 +68,14 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/core/files.py
     CardiacArtifactLab/core/geometry.py
     CardiacArtifactLab/core/kernels.py
+    CardiacArtifactLab/core/label_maps.py
     CardiacArtifactLab/core/limits.py
+    CardiacArtifactLab/core/padding.py
     CardiacArtifactLab/core/parallel.py
     CardiacArtifactLab/core/progress.py
     CardiacArtifactLab/core/records.py
     CardiacArtifactLab/core/scan.py
+    CardiacArtifactLab/core/trees.py
     CardiacArtifactLab/core/volume.py
     CardiacArtifactLab/ct/__init__.py
     CardiacArtifactLab/ct/awcr.py
@@ -112,19 +115,28 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/generator/simulation.py
     CardiacArtifactLab/generator/transforms.py
     CardiacArtifactLab/io/__init__.py
+    CardiacArtifactLab/io/archives.py
     CardiacArtifactLab/io/breathing.py
     CardiacArtifactLab/io/centerlines.py
     CardiacArtifactLab/io/ct_pd.py
     CardiacArtifactLab/io/dicom.py
+    CardiacArtifactLab/io/dicom_files.py
+    CardiacArtifactLab/io/dicom_frames.py
+    CardiacArtifactLab/io/dicom_grouping.py
     CardiacArtifactLab/io/dicom_output.py
     CardiacArtifactLab/io/dicom_series.py
     CardiacArtifactLab/io/itk_images.py
+    CardiacArtifactLab/io/itk_paths.py
     CardiacArtifactLab/io/manifest.py
     CardiacArtifactLab/io/markups.py
+    CardiacArtifactLab/io/point_columns.py
+    CardiacArtifactLab/io/point_lists.py
     CardiacArtifactLab/io/point_tables.py
     CardiacArtifactLab/io/polydata.py
     CardiacArtifactLab/io/r_peaks.py
+    CardiacArtifactLab/io/regridding.py
     CardiacArtifactLab/io/rtk.py
+    CardiacArtifactLab/io/rtk_geometry.py
     CardiacArtifactLab/io/scan_file.py
     CardiacArtifactLab/io/scans.py
     CardiacArtifactLab/io/text_tables.py

@@ -11,6 +11,7 @@ from .limits import MAX_LENGTH_MM, require_at_most
 from .volume import Volume
 
 RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+CONTRAST_HU = 150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,11 @@ def tangents(points_mm: np.ndarray, smoothing_mm: float = 2.0) -> np.ndarray:
     return smooth / np.linalg.norm(smooth, axis=1, keepdims=True)
 
 
+def _lies_in_contrast(volume: Volume, points_mm: np.ndarray) -> float:
+    """The share of the points that do."""
+    return float(np.mean(volume.contains(points_mm) & (volume.nearest_values(points_mm) > CONTRAST_HU)))
+
+
 def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Centerline]:
     """The stretches that lie in the volume, under distinct names. Refuses when most points lie outside."""
     if not centerlines:
@@ -66,6 +72,8 @@ def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Cente
         raise InputError(f"{outside}, but fit with x and y negated. They are probably RAS: convert them to LPS.")
     if inside.mean() < 0.25:
         raise InputError(f"{outside}. Check that they were drawn on this scan and are in LPS millimetres.")
+    if _lies_in_contrast(volume, points * RAS_TO_LPS) > 0.9 and _lies_in_contrast(volume, points) < 0.3:
+        warn("The centerlines miss the contrast, but follow it with x and y negated. They may be RAS, not LPS.")
     if not inside.all():
         warn(f"{outside} and are left out.")
     kept: dict[str, Centerline] = {}

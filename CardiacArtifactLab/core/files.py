@@ -2,8 +2,8 @@
 
 import hashlib
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -22,7 +22,9 @@ def _scratch_folder(target: Path) -> Iterator[Path]:
     scratch = None
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+        # On Windows, mkdtemp retries for long without write access, and what it holds stays private to its owner.
+        (fresh := target.parent / f".partial-{secrets.token_hex(4)}").mkdir()
+        scratch = fresh
         yield scratch
     except OSError as error:
         raise InputError(
@@ -98,6 +100,11 @@ def _identity(path: Path) -> object:
     """The same for all links to a file, on file systems that number them."""
     status = path.stat()
     return (status.st_dev, status.st_ino) if status.st_ino else path
+
+
+def natural_order(name: str) -> str:
+    """A key that sorts view2 before view10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def stamp(path: Path) -> str:

@@ -12,6 +12,8 @@ MAX_DETECTOR_PIXELS = 2**25
 MAX_POINTS = 200_000
 MAX_LENGTH_MM = 20_000
 MAX_TEXT_BYTES = 200 * 2**20
+MAX_ARCHIVE_FILES = 100_000
+MAX_ARCHIVE_BYTES = 16 * 2**30
 
 
 def require_voxel_count(source: object, size: Sequence[int]) -> None:

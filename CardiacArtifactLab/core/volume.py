@@ -53,10 +53,13 @@ class Volume:
         indices = self.to_index(points_mm)
         return np.asarray(((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1))
 
+    def nearest_values(self, points_mm: np.ndarray) -> np.ndarray:
+        i, j, k = np.clip(np.rint(self.to_index(points_mm)), 0, self.size - 1).astype(int).T
+        return self.array[k, j, i]
+
     def is_measured(self, points_mm: np.ndarray) -> np.ndarray:
         """Which points are inside, and not on padding."""
-        i, j, k = np.clip(np.rint(self.to_index(points_mm)), 0, self.size - 1).astype(int).T
-        return self.contains(points_mm) & (self.array[k, j, i] > AIR_HU)
+        return self.contains(points_mm) & (self.nearest_values(points_mm) > AIR_HU)
 
     def with_array(self, array: np.ndarray) -> "Volume":
         """Other voxels on the same grid."""
@@ -88,6 +91,30 @@ def reorient(volume: Volume, direction: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0
     return Volume(array, volume.spacing_mm[order], volume.to_mm(first_voxel), axes, volume.tags)
 
 
+def _scale_fault(volume: Volume, low: float, high: float) -> str | None:
+    """Why the values cannot be HU. The shares come from a sample of the voxels."""
+    sample = volume.array[tuple(slice(None, None, max(count // 48, 1)) for count in volume.array.shape)]
+
+    def share(start: float, stop: float) -> float:
+        return float(np.mean((sample >= start) & (sample <= stop)))
+
+    # Any wider view of a chest holds lung or air.
+    is_wide = np.sort(volume.size * volume.spacing_mm)[1] > 200
+    has_raised_tissue = high > 1000 and share(850, 1150) > max(0.05, 0 if is_wide else share(40, 140))
+    if (low > -30 or is_wide) and share(-990, -250) < 0.001 and has_raised_tissue:
+        return "but look as if 1000 or 1024 had been added. Subtract that offset, so that air is -1000"
+    if low <= -30 and (high >= 100 or (low <= -80 and high >= 20)):
+        return None
+    # A crop from inside the heart holds muscle and blood, and none of the black background of an MR or a mask.
+    is_a_picture = low >= 0 and high <= 255 and (low == 0 or high == 255)
+    is_heart = high >= 100 and share(20, 200) > 0.02 and share(20, 1000) > 0.8
+    if is_heart and not (is_wide or is_a_picture):
+        return None
+    return (
+        "in which fat is about -100 and contrast above 200. Give the original CT, not an MR, a mask or a rescaled copy"
+    )
+
+
 def require_hounsfield(volume: Volume) -> None:
     """Refuse what cannot be a 3D CT in HU."""
     if min(volume.array.shape) < 3:
@@ -95,8 +122,5 @@ def require_hounsfield(volume: Volume) -> None:
     low, high = float(volume.array.min()), float(volume.array.max())
     if not np.isfinite([low, high]).all():
         raise InputError("The volume holds NaN or infinite values. Replace them, for example with -1024 HU.")
-    if low > -30 or high < 100:
-        raise InputError(
-            f"The values run from {low:g} to {high:g}, so they are not Hounsfield units (fat is about -100, "
-            "contrast above 200). Give the original CT, not an MR, a mask or a rescaled copy."
-        )
+    if fault := _scale_fault(volume, low, high):
+        raise InputError(f"The values run from {low:g} to {high:g}. These are not Hounsfield units, {fault}.")

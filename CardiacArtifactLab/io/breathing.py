@@ -52,7 +52,7 @@ def _read_vxp(path: Path, text: str) -> BreathingTrace:
     if data is None or not {"amplitude", "timestamp"} <= set(names):
         raise InputError(f"{path} lacks the Data_layout or the [Data] of an RPM file. Export it again.")
     lines = enumerate(text[data.end() :].splitlines(), len(text[: data.end()].splitlines()))
-    rows = [(number, line.split(",")) for number, line in lines if line.strip(" \t\x1a")]
+    rows = [(number, line.split(",")) for number, line in lines if line.strip()]
     times_ms, amplitudes = _columns(path, rows, [names.index("timestamp"), names.index("amplitude")]).T
     scale = re.search(r"Scale_factor\s*=(.*)", text, re.IGNORECASE)
     # RPM's amplitude falls as the chest rises.
@@ -104,7 +104,16 @@ def _read_table(path: Path, text: str) -> BreathingTrace:
 
 
 def read_breathing(path: FilePath) -> BreathingTrace:
-    """Read a Varian RPM `.vxp` file, or a table of times with an amplitude or with a marker's x, y and z."""
+    """Read a recorded breathing trace.
+
+    Args:
+        path: A Varian RPM `.vxp` file, or a table of times with an amplitude or with a marker's x, y and z.
+
+    Returns:
+        The trace, with times in seconds and a signal that rises as the patient breathes in.
+
+    Example:
+        >>> trace = cal.read_breathing("trace.csv")
+    """
     path = Path(path)
-    text = "\n".join(read_text(path).splitlines())
-    return (_read_vxp if path.suffix.lower() == ".vxp" else _read_table)(path, text)
+    return (_read_vxp if path.suffix.lower() == ".vxp" else _read_table)(path, read_text(path))

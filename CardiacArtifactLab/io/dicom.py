@@ -1,82 +1,75 @@
 """Reading one DICOM series into a volume."""
 
-import warnings
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
-import pydicom
-import SimpleITK as sitk
-from scipy import ndimage
 
 from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
+from ..core.padding import from_the_corners
 from ..core.volume import AIR_HU, Volume
-from .dicom_series import DAMAGE, Frame, acquisition_tags, damaged, read_file
+from .dicom_files import stored_pixels
+from .dicom_frames import Frame, acquisition_tags
+from .dicom_grouping import SAME_MM, even_heights_mm, grouped, without_overlap
+from .dicom_series import Series
+from .regridding import on_rectangular_grid
+
+PHASE_SPREAD = {"%": 10, "ms": 100}
+"""The slabs of one reconstruction lie closer together than this."""
 
 
-def _stored_pixels(path: Path, first: Frame) -> np.ndarray:
-    """A file's frames before rescaling."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            dataset = read_file(path)
-            syntax = dataset.file_meta.TransferSyntaxUID
-            if not syntax.is_compressed or syntax == pydicom.uid.RLELossless:
-                return dataset.pixel_array.reshape(-1, *first.shape)
-        if "PixelData" not in dataset:
-            raise EOFError
-        # SimpleITK brings the JPEG decoders that pydicom lacks, but applies the first frame's rescale.
-        rescaled = sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO"))
-        return np.rint((rescaled - first.intercept) / first.slope).reshape(-1, *first.shape)
-    except (*DAMAGE, AttributeError, RuntimeError) as error:
-        raise damaged(path) from error
+def _rescaled(frame: Frame, stored: np.ndarray) -> np.ndarray:
+    values_hu = (stored * frame.slope + frame.intercept).astype(np.float32)
+    if frame.padding:
+        marked = (stored >= frame.padding[0]) & (stored <= frame.padding[1]) & (values_hu > -1000)
+        # Metal may reach the same value inside the field of view.
+        values_hu[from_the_corners(marked)] = AIR_HU
+    return values_hu
 
 
 def _hounsfield(frames: list[Frame]) -> np.ndarray:
-    array = np.empty((len(frames), *frames[0].shape), np.float32)
-    by_file: dict[Path, list[int]] = {}
-    for index, frame in enumerate(frames):
-        by_file.setdefault(frame.path, []).append(index)
-    for path, indices in by_file.items():
-        pixels = _stored_pixels(path, min((frames[index] for index in indices), key=lambda frame: frame.number))
-        for index in indices:
-            array[index] = pixels[frames[index].number] * frames[index].slope + frames[index].intercept
+    """In 16 bits, unless a value needs more."""
+    array = np.empty((len(frames), *frames[0].shape), np.int16)
+    index_of = {frame: index for index, frame in enumerate(frames)}
+    for same_file in grouped(frames, lambda frame: frame.path):
+        pixels = stored_pixels(same_file[0].path)
+        for frame in same_file:
+            plane = _rescaled(frame, pixels[frame.number])
+            if array.dtype == np.int16 and not np.array_equal(plane, np.rint(plane).clip(-(2**15), 2**15 - 1)):
+                array = array.astype(np.float32)
+            array[index_of[frame]] = plane
     return array
 
 
-def _even_step_mm(frames: list[Frame]) -> float:
-    heights_mm = np.array([frame.height_mm for frame in frames])
-    steps_mm = np.diff(heights_mm)
-    if steps_mm.min() < 1e-3:
+def _require_no_gap(label: str, frames: list[Frame]) -> None:
+    steps_mm = np.diff([frame.height_mm for frame in frames])
+    if steps_mm.min() <= SAME_MM:
         raise InputError(
-            f"In {frames[0].label}, several slices share a position and no tag tells them apart. "
+            f"In {label}, several slices share a position and no tag tells them apart. "
             "Export each phase or acquisition to its own folder."
         )
-    usual_mm = float(np.median(steps_mm))
+    usual_mm = float(np.sort(steps_mm)[(len(steps_mm) - 1) // 2])
     worst = int(np.abs(steps_mm - usual_mm).argmax())
-    # Some scanners round positions to 0.1 mm.
-    if abs(steps_mm[worst] - usual_mm) > max(0.05 * usual_mm, min(0.11, 0.4 * usual_mm)):
+    # Steps that keep changing are those of interleaved passes.
+    if steps_mm.max() > 1.55 * usual_mm or np.mean(np.abs(np.diff(steps_mm)) > max(0.11, 0.05 * usual_mm)) > 0.7:
         raise InputError(
             f"The slices are {usual_mm:g} mm apart, but {steps_mm[worst]:g} mm between {frames[worst].path.name} and "
             f"{frames[worst + 1].path.name}. A slice is missing or the spacing is uneven: export the series again."
         )
-    return float(steps_mm.mean())
 
 
-def read_series(frames: list[Frame]) -> Volume:
+def read_series(series: Series) -> Volume:
+    frames = without_overlap(series.frames)
     first = frames[0]
-    require_voxel_count(first.label, (*first.shape[::-1], len(frames)))
-    array = _hounsfield(frames)
-    step_mm = _even_step_mm(frames)
-    drift_mm = np.array([first.axes @ (frame.position_mm - first.position_mm) for frame in frames])
-    if np.abs(drift_mm / first.pixel_mm).max() > 0.25:
-        tilt_deg = np.degrees(np.arctan2(np.linalg.norm(drift_mm[-1]), step_mm * (len(frames) - 1)))
-        warn(f"The gantry was tilted by {tilt_deg:.1f}°. The slices were resampled to a rectangular grid.")
-        for plane, shift in zip(array, drift_mm / first.pixel_mm, strict=True):
-            padding_hu = float(plane.min())
-            outside = ndimage.shift((plane < AIR_HU).astype(np.float32), shift[::-1], order=1, cval=1) > 0.01
-            plane[:] = np.where(outside, padding_hu, np.rint(ndimage.shift(plane, shift[::-1], order=1)))
-    if np.abs(array).max() < 2**15 and all(np.array_equal(plane, np.rint(plane)) for plane in array):
-        array = array.astype(np.int16)
-    direction = np.stack([*first.axes, np.cross(*first.axes)], axis=1)
-    return Volume(array, np.array([*first.pixel_mm, step_mm]), first.position_mm, direction, acquisition_tags(first))
+    require_voxel_count(series.label, (*first.shape[::-1], len(frames)))
+    positions_mm = np.array([frame.position_mm for frame in frames])
+    if (even_mm := even_heights_mm(frames)) is None:
+        _require_no_gap(series.label, frames)
+    else:
+        positions_mm += np.outer(even_mm - [frame.height_mm for frame in frames], np.cross(*first.axes))
+    if len(series.frames) - len(frames) > max(len(frames) / 4, 20):
+        warn(f"The slabs of {series.label} overlap widely. They were joined in the middle of each overlap.")
+    if first.phase and np.ptp([frame.phase.value for frame in frames if frame.phase]) > PHASE_SPREAD[first.phase.unit]:
+        warn(f"The slabs of {series.label} show different cardiac phases. They were joined, since none repeats.")
+    volume = on_rectangular_grid(_hounsfield(frames), first.axes * first.pixel_mm[:, None], positions_mm)
+    return replace(volume, tags=acquisition_tags(first))

@@ -1,15 +1,17 @@
 """Slicer's `.mrk.json` markups."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..core.centerline import RAS_TO_LPS, Centerline
+from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.files import write_text
+from .point_lists import TO_LPS
 from .text_tables import read_text
 
 SCHEMA = (
@@ -17,7 +19,6 @@ SCHEMA = (
     "markups-schema-v1.0.3.json#"
 )
 SPARSE_MM = 5.0
-TO_LPS = {"LPS": np.ones(3), "RAS": RAS_TO_LPS}
 
 
 def _rounded(line: Centerline) -> Centerline:
@@ -31,7 +32,7 @@ def _rounded(line: Centerline) -> Centerline:
 
 def read_markups(path: Path) -> list[Centerline]:
     """Each curve or line is a centerline, and so is each point of a point list."""
-    text, stem, centerlines = read_text(path), path.name.split(".")[0], []
+    text, stem, centerlines = read_text(path), re.sub(r"(\.mrk)?\.json$", "", path.name, flags=re.IGNORECASE), []
     try:
         markups = json.loads(text)["markups"]
         for number, markup in enumerate(markups, 1):

@@ -1,57 +1,85 @@
-"""Centerline trees from VTK poly data, as VMTK writes them."""
+"""Centerline trees from VTK poly data, as VMTK, ParaView and Slicer write them."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkPolyData
+from vtkmodules.vtkIOLegacy import vtkPolyDataReader
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
-from ..core.centerline import RAS_TO_LPS, Centerline
+from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.limits import MAX_POINTS, MAX_TEXT_BYTES, require_at_most
+from ..core.trees import joined, numbered, own_stretches
+from .point_lists import parted_at_jumps, stated_scale
 
-SHARED_WITHIN_MM = 0.5
+COUNTS = rb"NumberOf(?:Points|Lines|Verts|Strips|Polys|Tuples)\s*=\s*[\"'] *(\d{1,30})"
+LEGACY_COUNTS = rb"(?im)^\s*(?:POINTS|LINES|VERTICES|POLYGONS|TRIANGLE_STRIPS|POINT_DATA|CELL_DATA)\s+(\d{1,30})"
+LEGACY_SIZES = rb"(?im)^[ \t]*[a-z_]\w* (\d{1,30}) (\d{1,30})(?: [a-z_]\w*)?[ \r]*$"
+PIECE_POINTS = 5
+"""Lines of so few points are pieces of a curve, as skeleton and graph tools write them."""
 
 
 def branches(polydata: vtkPolyData, name: str) -> list[Centerline]:
-    """One centerline per line, in the data's own coordinates.
-
-    VMTK's lines all run from the root, so each but the longest keeps only the stretch that is its own.
-    """
+    """The centerlines of the lines, in the data's own coordinates."""
     if not polydata.GetNumberOfLines():
         return []
-    points_mm, cells = vtk_to_numpy(polydata.GetPoints().GetData()), polydata.GetLines()
-    point_ids = np.split(vtk_to_numpy(cells.GetConnectivityArray()), vtk_to_numpy(cells.GetOffsetsArray())[1:-1])
-    lines = [Centerline(name, points_mm[ids]) for ids in point_ids if len(ids) > 1]
-    kept: list[np.ndarray] = []
-    covered: list[np.ndarray] = []
-    for line in sorted(lines, key=lambda line: -line.distances_mm[-1]):
-        own = np.arange(len(line.points_mm))
-        if covered:
-            own = own[KDTree(np.concatenate(covered)).query(line.points_mm)[0] > SHARED_WITHIN_MM]
-        if len(own):
-            kept.append(line.points_mm[max(own[0] - 1, 0) : own[-1] + 2])
-            covered.append(line.resampled(SHARED_WITHIN_MM / 2).points_mm)
-    return [Centerline(name if len(kept) == 1 else f"{name} {n}", points) for n, points in enumerate(kept, 1)]
+    points_mm, cells = vtk_to_numpy(polydata.GetPoints().GetData()).astype(float), polydata.GetLines()
+    numbers = vtk_to_numpy(cells.GetConnectivityArray())
+    if not (np.isfinite(points_mm).all() and ((numbers >= 0) & (numbers < len(points_mm))).all()):
+        raise InputError(f"The lines of {name} use points that are missing. Export the centerlines again.")
+    lines = [points_mm[ids] for ids in np.split(numbers, vtk_to_numpy(cells.GetOffsetsArray())[1:-1]) if len(ids) > 1]
+    if len(lines) > 1 and np.median([len(line) for line in lines]) <= PIECE_POINTS:
+        return numbered(name, joined(lines))
+    return numbered(name, own_stretches(lines))
 
 
-def read_vtp(path: Path) -> list[Centerline]:
-    """LPS, unless Slicer marked the file as RAS."""
-    require_at_most(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
-    claimed = re.findall(
-        rb"NumberOf(?:Points|Lines|Verts|Strips|Polys|Tuples)\s*=\s*[\"'] *(\d{1,30})", path.read_bytes()
-    )
+@contextmanager
+def _complaints() -> Iterator[vtkStringOutputWindow]:
+    """VTK tells of a file that is cut short only in its log."""
+    window, verbosity = vtkOutputWindow.GetInstance(), vtkLogger.GetCurrentVerbosityCutoff()
+    vtkOutputWindow.SetInstance(collected := vtkStringOutputWindow())
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    try:
+        yield collected
+    finally:
+        vtkOutputWindow.SetInstance(window)
+        vtkLogger.SetStderrVerbosity(verbosity)
+
+
+def _parse(path: Path, content: bytes) -> tuple[vtkPolyData, str]:
+    """The data, and the title of a legacy file."""
+    is_legacy = content.startswith(b"# vtk")
+    claimed = re.findall(LEGACY_COUNTS if is_legacy else COUNTS, content)
     require_at_most(path, max(map(int, claimed), default=0), MAX_POINTS, "points")
-    reader, errors = vtkXMLPolyDataReader(), []
-    for source in (reader, reader.GetExecutive()):
-        source.AddObserver("ErrorEvent", lambda *_: errors.append(True))
+    for count, size in re.findall(LEGACY_SIZES, content) if is_legacy else ():
+        require_at_most(path, max(int(count), int(size)), 10 * MAX_POINTS, "values in an array")
+    reader = vtkPolyDataReader() if is_legacy else vtkXMLPolyDataReader()
     reader.SetFileName(str(path))
-    reader.Update()
-    if errors:
+    with _complaints() as complaints:
+        reader.Update()
+    if re.search(r"ERROR:|Error reading", complaints.GetOutput()):
         raise InputError(f"{path} is damaged or not VTK poly data. Export the centerlines again.")
-    space = reader.GetOutput().GetFieldData().GetAbstractArray("SPACE")
-    scale = RAS_TO_LPS if space is not None and space.GetVariantValue(0).ToString() == "RAS" else 1
-    return [Centerline(line.name, line.points_mm * scale) for line in branches(reader.GetOutput(), path.stem)]
+    return reader.GetOutput(), (reader.GetHeader() or "") if is_legacy else ""
+
+
+def read_polydata(path: Path) -> list[Centerline]:
+    """`.vtp` or legacy `.vtk`. LPS, unless the file says RAS as Slicer does."""
+    require_at_most(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
+    polydata, title = _parse(path, path.read_bytes())
+    space = polydata.GetFieldData().GetAbstractArray("SPACE")
+    scale = stated_scale(path, [title if space is None else space.GetVariantValue(0).ToString()])
+    if polydata.GetNumberOfLines():
+        lines = branches(polydata, path.stem)
+    elif polydata.GetNumberOfPolys() or polydata.GetNumberOfStrips():
+        raise InputError(f"{path} holds a surface and no lines. Give its centerlines, or the vessels as a label map.")
+    elif polydata.GetNumberOfVerts():
+        lines = parted_at_jumps(path, path.stem, vtk_to_numpy(polydata.GetPoints().GetData()))
+    else:
+        lines = []
+    return [Centerline(line.name, line.points_mm * scale) for line in lines]

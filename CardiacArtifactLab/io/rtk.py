@@ -1,70 +1,144 @@
-"""Projections with an RTK geometry file. RTK's x, y and z are L, S and -P."""
+"""Projections with an RTK geometry file."""
 
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
+from scipy import ndimage
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
+from ..core.files import natural_order
 from ..core.geometry import Detector, Geometry
-from ..core.limits import require_projection_count
+from ..core.limits import require_projection_count, require_voxel_count
+from ..core.parallel import threaded_map
 from ..core.scan import Scan
-from ..core.volume import reorient
-from .itk_images import read_image
+from ..core.volume import Volume, reorient
+from .itk_images import is_image_file, read_image_file
+from .rtk_geometry import RtkViews, read_rtk_views
 
-PARAMETERS = (
-    "GantryAngle",
-    "SourceToIsocenterDistance",
-    "SourceToDetectorDistance",
-    "SourceOffsetX",
-    "SourceOffsetY",
-    "ProjectionOffsetX",
-    "ProjectionOffsetY",
-    "InPlaneAngle",
-    "OutOfPlaneAngle",
-    "RadiusCylindricalDetector",
-)
+MAX_TILT_DEG = 10.0
+SAG_MM = 5.0
+"""A source that moves less along the axis than this follows one circle."""
 
 
-def _parameters(path: Path) -> dict[str, np.ndarray]:
-    """Per view. A constant one stands at the root of the file, and one that is zero is left out."""
-    try:
-        root = ElementTree.parse(path).getroot()
-        views = root.findall("Projection")
-        if root.tag != "RTKThreeDCircularGeometry" or not views:
-            raise ValueError("no RTKThreeDCircularGeometry with projections")
-        given = {n: np.array([float(v.findtext(n) or root.findtext(n) or 0) for v in views]) for n in PARAMETERS}
-        if not np.isfinite(list(given.values())).all():
-            raise ValueError("a value is not finite")
-        return given
-    except (OSError, ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{path} is not a readable RTK geometry ({error}). Give the scan's XML file.") from error
+def _read_image(path: Path) -> Volume:
+    file = read_image_file(path)
+    if len(file.array) > 1:
+        raise InputError(f"{path} holds several stacks of projections. Save one alone.")
+    return file.volume(0)
+
+
+def _read_stack(path: Path) -> Volume:
+    """One file, or the files of a folder in the order of their names."""
+    if not path.is_dir():
+        return _read_image(path)
+    files = [file for file in path.iterdir() if is_image_file(file) and not file.name.startswith(".")]
+    if not files:
+        raise InputError(f"{path} holds no .mha, .nrrd or .nii files. Convert the views with rtkprojections first.")
+    files.sort(key=lambda file: natural_order(file.name))
+    first = _read_image(files[0])
+    require_voxel_count(path, (*first.size[:2], len(files) * first.size[2]))
+    array = np.empty((len(files), *first.array.shape), np.float32)
+    for views, file in zip(array, files, strict=True):
+        image = _read_image(file)
+        wanted_mm, corners_mm = (part.to_mm([[0, 0, 0], [*first.size[:2], 0]])[:, :2] for part in (first, image))
+        if image.array.shape != views.shape or not np.allclose(wanted_mm, corners_mm, atol=1e-3):
+            raise InputError(f"{file} has another pixel grid than {files[0].name}. Keep only the views in the folder.")
+        views[:] = image.array
+    return first.with_array(array.reshape(-1, *array.shape[2:]))
+
+
+def _moving(views: RtkViews) -> np.ndarray:
+    """The views that are left when those of a standing gantry, which may tremble, count once."""
+    angles = np.unwrap(views.angle, period=360)
+    angles *= np.sign(angles[-1] - angles[0])
+    steps = np.sort(np.abs(np.diff(angles)))
+    if not steps.any() or np.ptp(views.source_y) > SAG_MM:
+        return np.arange(len(angles))
+    # The step at which half of the arc is covered, however many views stand.
+    usual = steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)]
+    kept = [0]
+    for view, angle in enumerate(angles):
+        if not -1 < angle - angles[kept[-1]] < 0.1 * usual:
+            kept.append(view)
+    return np.array(kept)
+
+
+def _make_line_integrals(path: Path, array: np.ndarray, axis_column: float) -> None:
+    """A body's shadow is highest near the axis in line integrals, and lowest there in what a detector counts."""
+    sample = array[:: max(len(array) // 36, 1)]
+    profile, highest = sample.mean(axis=(0, 1)), np.percentile(sample, 99)
+    on_axis, at_edge = profile[np.clip(round(axis_column), 0, len(profile) - 1)], profile[[0, -1]].max()
+    is_inverted = on_axis < (0.98 if at_edge > 0.9 * highest else 0.5) * at_edge and sample.min() > -0.05 * highest
+    if is_inverted and highest < 1.5:
+        warn(f"{path} holds transmission, I / I0, and not line integrals. Its negative logarithm was taken.")
+        for view in array:
+            view[:] = -np.log(np.maximum(view, 1e-5))
+    elif is_inverted or array.max() > 100:
+        raise InputError(f"{path} holds counts or intensities, not line integrals. Take -log(I / I0) first.")
+
+
+def _straighten(stack: Volume, views: RtkViews) -> RtkViews:
+    """Resample each view, in place, to an upright detector. Every ray keeps its place, as the source stays."""
+    to_mm = np.diag([*stack.spacing_mm[:2], 1.0])
+    to_mm[:2, 2] = stack.origin_mm[:2]
+    upright, to_real = views.upright((to_mm @ [*(stack.size[:2] - 1) / 2, 1])[:2])
+    rows, columns = np.indices(stack.array.shape[1:])
+    pixels = np.stack([columns, rows, np.ones_like(rows)])
+
+    def resample(view: int) -> None:
+        column, row, factor = np.tensordot(np.linalg.solve(to_mm, to_real[view] @ to_mm), pixels, 1)
+        places = [row / factor, column / factor]
+        stack.array[view] = ndimage.map_coordinates(stack.array[view], places, order=1, mode="nearest")
+
+    list(threaded_map(resample, range(len(stack.array))))
+    return upright
+
+
+def _require_supported(path: Path, views: RtkViews, stack: Volume) -> None:
+    if len(views.angle) != len(stack.array):
+        raise InputError(
+            f"There are {len(stack.array)} projections, but the geometry describes {len(views.angle)}. "
+            "Give the geometry that belongs to this scan."
+        )
+    if views.tilt_deg > MAX_TILT_DEG or not np.allclose(np.abs(stack.direction), np.eye(3), atol=1e-4):
+        raise InputError(f"{path} has a gantry or detector turned by over {MAX_TILT_DEG:g}°, which is not supported.")
+    if not (views.to_detector > 0).all():
+        raise InputError(f"{path} has parallel rays, which are not supported.")
+    if views.radius.any() and (
+        not np.allclose(views.radius, views.to_detector)
+        or np.ptp(views.source_x - views.offset_x) > 1e-3
+        or _is_crooked(views)
+    ):
+        raise InputError(f"{path} has a curved detector that is tilted or not centred on the source: not supported.")
+
+
+def _is_crooked(views: RtkViews) -> bool:
+    return bool(views.tilt_deg > 0.01 or np.ptp(views.to_detector - views.to_axis) > 0.5)
 
 
 def read_rtk(projections_path: Path, geometry_path: Path) -> Scan:
-    given, stack = _parameters(geometry_path), read_image(projections_path)
+    views, stack = read_rtk_views(geometry_path), _read_stack(projections_path)
     require_projection_count(projections_path, stack.array.shape)
-    angle, to_axis, to_detector, source_x, source_y, offset_x, offset_y, in_plane, out_of_plane, radius = given.values()
-    curved = bool(radius.any())
-    tilted = np.abs(np.sin(np.radians([in_plane, out_of_plane]) / 2)).max() > 1e-4
-    if tilted or not np.allclose(np.abs(stack.direction), np.eye(3), atol=1e-4):
-        raise InputError(f"{geometry_path} has a tilted gantry or a turned detector. Only upright ones are supported.")
-    if not to_detector.all() or np.ptp(to_detector - to_axis) > 0.5:
-        raise InputError(f"{geometry_path} has parallel rays or a moving detector distance, which are not supported.")
-    if curved and (not np.allclose(radius, to_detector) or np.ptp(source_x - offset_x) > 1e-3):
-        raise InputError(f"{geometry_path} has a curved detector that is not centred on the source: not supported.")
+    _require_supported(geometry_path, views, stack)
     stack = reorient(stack, np.diag([1, 1, stack.direction[2, 2]]))
+    if len(kept := _moving(views)) < len(stack.array):
+        views, stack = views.select(kept), stack.with_array(stack.array[kept])
+    stack = stack.with_array(stack.array.astype(np.float32, copy=False))
     (column_mm, row_mm, _), (u_mm, v_mm, _) = stack.spacing_mm.tolist(), stack.origin_mm
+    _make_line_integrals(projections_path, stack.array, -(u_mm + views.offset_x.mean()) / column_mm)
+    table_mm = views.source_y if np.ptp(views.source_y) > SAG_MM else np.mean(views.source_y)
+    if _is_crooked(views):
+        views = _straighten(stack, views)
     geometry = Geometry(
-        Detector(stack.array.shape[2], stack.array.shape[1], column_mm, row_mm, curved),
-        float(to_axis.mean()),
-        float(to_detector.mean()),
-        angles_deg=np.unwrap(angle, period=360) - 90,
-        table_mm=source_y,
-        centre_column=-(u_mm + offset_x) / column_mm,
-        centre_row=(source_y - v_mm - offset_y) / row_mm,
-        source_shift_mm=np.column_stack([source_x, to_axis - to_axis.mean(), np.zeros_like(angle)]),
+        Detector(stack.array.shape[2], stack.array.shape[1], column_mm, row_mm, bool(views.radius.any())),
+        float(views.to_axis.mean()),
+        float(views.to_detector.mean()),
+        angles_deg=np.unwrap(views.angle, period=360) - 90,
+        table_mm=table_mm,
+        centre_column=-(u_mm + views.offset_x) / column_mm,
+        centre_row=(table_mm - v_mm - views.offset_y) / row_mm,
+        source_shift_mm=np.column_stack(
+            [views.source_x, views.to_axis - views.to_axis.mean(), views.source_y - table_mm]
+        ),
     )
-    if stack.array.max() > 100:
-        raise InputError(f"{projections_path} holds counts, not line integrals. Take -log(I / I0) first.")
     return Scan(stack.array, geometry)

@@ -8,15 +8,19 @@ import numpy as np
 from ..core.errors import InputError, require_range
 from ..core.files import FilePath
 from ..core.scan import Scan
-from .ct_pd import holds_projections, read_ct_pd
+from .ct_pd import first_view_header, read_ct_pd
 from .r_peaks import read_r_peaks
 from .rtk import read_rtk
 from .scan_file import SUFFIXES, read_scan_file, write_scan_file
 
 
+def _is_scan_file(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and not path.is_dir()
+
+
 def is_scan(path: Path) -> bool:
     """Whether a path is a raw scan by itself, with no geometry file."""
-    return holds_projections(path) if path.is_dir() else path.suffix.lower() in SUFFIXES
+    return _is_scan_file(path) or first_view_header(path) is not None
 
 
 def read_scan(
@@ -27,9 +31,20 @@ def read_scan(
     rotation_time_s: float | None = None,
     water_per_mm: float | None = None,
 ) -> Scan:
-    """Read a scan file, a DICOM-CT-PD folder, or a stack of projections with its RTK `geometry`.
+    """Read raw projections: a scan file, a DICOM-CT-PD series, or RTK projections with their geometry.
 
-    The other arguments supply what the format lacks. With `rotation_time_s`, the first view is at time 0.
+    Args:
+        path: An `.h5` scan file, a DICOM-CT-PD folder, a stack of projections, or a folder with one image a view.
+        geometry: The RTK geometry file that belongs to a stack or a folder of images.
+        r_peaks: A table of R-peak times in seconds, for gating.
+        rotation_time_s: The time of one turn in seconds. It gives the views times, with the first at 0.
+        water_per_mm: The attenuation of water per mm. It replaces the file's value, or the default of 0.02.
+
+    Returns:
+        The scan. Scan files and DICOM-CT-PD are read from disk a few views at a time.
+
+    Example:
+        >>> scan = cal.read_scan("raw.h5")
     """
     path = Path(path)
     if not path.exists():
@@ -37,7 +52,7 @@ def read_scan(
     if geometry is not None:
         scan = read_rtk(path, Path(geometry))
     elif is_scan(path):
-        scan = read_ct_pd(path) if path.is_dir() else read_scan_file(path)
+        scan = read_scan_file(path) if _is_scan_file(path) else read_ct_pd(path, water_per_mm)
     else:
         raise InputError(f"{path} is not a raw scan by itself. For RTK projections, add their file with --geometry.")
     if rotation_time_s is not None:
@@ -52,7 +67,15 @@ def read_scan(
 
 
 def write_scan(scan: Scan, path: FilePath) -> None:
-    """Write the product's scan file, `.h5`."""
+    """Write a raw scan, with its geometry and ECG, to one HDF5 file.
+
+    Args:
+        scan: The scan to write.
+        path: A file name that ends with `.h5`.
+
+    Example:
+        >>> cal.write_scan(scan, "copy.h5")
+    """
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"A raw scan is written as HDF5. End the name of {path} with .h5.")
     write_scan_file(scan, Path(path))

@@ -18,6 +18,11 @@ Row = tuple[int, list[str]]
 
 
 def read_text(path: Path) -> str:
+    """In any usual encoding, with plain line ends and without the end-of-file mark of DOS."""
+    return re.sub(r"\r\n?", "\n", _decoded(path)).rstrip("\x1a")
+
+
+def _decoded(path: Path) -> str:
     try:
         require_at_most(path, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
         raw = path.read_bytes()
@@ -46,7 +51,7 @@ def parse_number(cell: str) -> float | None:
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
         for line in reader:
@@ -60,7 +65,7 @@ def _split(text: str, delimiter: str) -> list[Row]:
 
 def split_at_each_delimiter(text: str, delimiters: str = "\t;| ,") -> list[list[Row]]:
     """The non-empty rows, once for each delimiter. The comma comes last, because it also splits decimal commas."""
-    return [_split(text.rstrip("\x1a"), delimiter) for delimiter in delimiters]
+    return [_split(text, delimiter) for delimiter in delimiters]
 
 
 def split_rows(text: str, numbers_per_row: int) -> list[Row]:

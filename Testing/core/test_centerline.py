@@ -22,3 +22,10 @@ def test_a_line_that_leaves_and_returns_is_split_not_bridged():
     with pytest.warns(cal.InputWarning, match="1 of 4"):
         kept = keep_inside(VOLUME, [cal.Centerline("a", points)])
     assert [(line.name, len(line.points_mm)) for line in kept] == [("a", 2), ("a (2)", 1)]
+
+
+def test_the_image_tells_ras_from_lps_when_both_lie_inside():
+    array = np.zeros((5, 21, 21))
+    array[:, 15, 15] = 400
+    with pytest.warns(cal.InputWarning, match="may be RAS"):
+        keep_inside(cal.Volume(array, origin_mm=(-10, -10, 0)), [cal.Centerline("a", [[-5, -5, 1], [-5, -5, 3]])])

@@ -1,10 +1,14 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pydicom
 import pytest
 from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
-from support.dicom_files import write_series
+from CardiacArtifactLab.core.volume import reorient
+from support.dicom_files import write_enhanced, write_series
 
 ARRAY = np.random.default_rng(0).integers(-1000, 2000, (6, 16, 12)).astype(np.int16)
 OBLIQUE = cal.Volume(ARRAY, (0.5, 0.75, 2), (10, -20, 30), Rotation.from_rotvec([2.5, 0.3, -0.8]).as_matrix())
@@ -50,3 +54,38 @@ def test_a_malformed_private_tag_does_no_harm(tmp_path):
         assert b"FL\x06\0sixsix" in path.read_bytes()
     cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tmp_path / "in")
     assert pydicom.dcmread(tmp_path / "out/00001.dcm").PatientID == "7"
+
+
+def test_each_slice_keeps_the_window_the_phase_and_its_source(tmp_path):
+    write_series(tmp_path / "in", OBLIQUE, WindowCenter=[40, 300], WindowWidth=[400, 1500], ImageComments="62bpm, 75%")
+    cal.write_volume(reorient(OBLIQUE, OBLIQUE.direction * [1, -1, -1]), tmp_path / "out", derived_from=tmp_path / "in")
+    for number, path in enumerate(sorted((tmp_path / "out").iterdir())):
+        file, source = pydicom.dcmread(path), pydicom.dcmread(tmp_path / f"in/{94 + number}")
+        assert (file.WindowCenter, file.WindowWidth, file.NominalPercentageOfCardiacPhase) == (
+            [40, 300],
+            [400, 1500],
+            75,
+        )
+        assert file.SourceImageSequence[0].ReferencedSOPInstanceUID == source.SOPInstanceUID
+
+
+@pytest.mark.skipif(not shutil.which("dciodvfy"), reason="dicom3tools is not installed")
+@pytest.mark.filterwarnings("ignore:Invalid value")
+@pytest.mark.parametrize(
+    "tags",
+    [
+        None,
+        "enhanced",
+        {"BodyPartExamined": "HEART", "Laterality": "", "ScanOptions": "TP75PC0965", "PatientPosition": "FFS"},
+        {"BodyPartExamined": "", "PatientIdentityRemoved": "YES", "ScanOptions": "TP-300MS", "StudyInstanceUID": ""},
+        {"BodyPartExamined": "Chest", "PatientSex": "U", "PatientAge": "63", "StudyDate": "1.2.2020", "HeartRate": 60},
+    ],
+)
+def test_the_validator_finds_no_error(tmp_path, tags):
+    if tags == "enhanced":
+        write_enhanced(tmp_path / "in", OBLIQUE)
+    elif tags:
+        write_series(tmp_path / "in", OBLIQUE, **tags)
+    cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tags and tmp_path / "in", description="Größe " * 20)
+    report = subprocess.run(["dciodvfy", tmp_path / "out/00002.dcm"], capture_output=True, errors="replace").stderr
+    assert "CTImage" in report and "Error" not in report, report

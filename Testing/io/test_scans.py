@@ -16,6 +16,15 @@ from support.dicom_files import dataset
 from support.small_scanners import CURVED, HALF_FAN, with_flying_spot
 
 HELIX = with_flying_spot(CURVED.helical(0.1, 30, 250))
+# x is to the right of someone who looks from the table into the gantry, y is up, and z leads away from them.
+BALL_IN_TABLE_FRAME = {
+    "HFS": (25, -12, 7),
+    "FFS": (-25, -12, -7),
+    "HFP": (-25, 12, 7),
+    "FFP": (25, 12, -7),
+    "HFDR": (12, 25, 7),
+    "FFDL": (12, -25, -7),
+}
 
 
 @pytest.fixture
@@ -79,27 +88,42 @@ def test_rtk_projections_need_their_own_geometry(tmp_path):
         cal.read_scan(tmp_path / "projections.mha")
 
 
-def write_ct_pd(folder, projections, transposed):
-    for view, values in enumerate(projections):
-        stored = np.rint((values[::-1, ::-1] + 0.5) / 1e-4).astype("<u2")
+def table_frame_rays(angle, height_mm, spot):
+    """The focal spot and the pixels `[row, column, 3]` of a view, as the format's manual lays them out."""
+
+    def place(radius_mm, angle, z_mm):
+        return np.array([-radius_mm * np.sin(angle), radius_mm * np.cos(angle), z_mm])
+
+    fans = (np.arange(1, 41) - 20.75) * 8 / 1040
+    pixels = [
+        [place(570, angle, height_mm) - place(1040, angle + fan, (row - 4.25) * 9) for fan in fans]
+        for row in range(1, 9)
+    ]
+    return place(570 + spot[2], angle + spot[0], height_mm + spot[1]), np.array(pixels)
+
+
+def write_ct_pd(folder, position, transposed=False, water=b"0.0192"):
+    """A ball that lies to the patient's left, back and head."""
+    ball_mm = np.array(BALL_IN_TABLE_FRAME[position or "HFS"])
+    for view in range(12):
+        angle, height_mm, spot = (5 + 0.5 * view) % (2 * np.pi), 6.0 - view, [[5e-4, 0, 0], [-5e-4, 0.6, 4]][view % 2]
+        source, pixels = table_frame_rays(angle, height_mm, spot)
+        rays = (pixels - source) / np.linalg.norm(pixels - source, axis=2, keepdims=True)
+        values = 0.04 * np.sqrt(np.maximum(40**2 - np.square(np.cross(rays, ball_mm - source)).sum(axis=2), 0))
+        stored = np.rint((values + 0.5) / 1e-4).astype("<u2")
         stored = stored.T if transposed else stored
-        along, outward, up = HELIX.source_shift_mm[view]
-        file = dataset(SOPClassUID=RawDataStorage, SOPInstanceUID=generate_uid(), InstanceNumber=view + 1)
+        file = dataset(SOPClassUID=RawDataStorage, SOPInstanceUID=generate_uid(), PatientPosition=position)
         file.update({"Rows": stored.shape[0], "Columns": stored.shape[1], "BitsAllocated": 16})
         file.update({"RescaleSlope": 1e-4, "RescaleIntercept": -0.5, "PixelData": stored.tobytes()})
-        floats = {
-            0x70291002: 2.0,
-            0x70291006: 2.8,
-            0x70311001: np.radians(HELIX.angles_deg[view] + 90) % (2 * np.pi),
-            0x70311002: HELIX.table_mm[view],
-            0x70311003: 570,
-            0x70311031: 1040,
-            0x70311033: [80.75, 16.5],
-            0x7033100B: np.arctan2(along, 570 + outward),
-            0x7033100C: up,
-            0x7033100D: outward,
+        floats = {0x70291002: 8, 0x70291006: 9, 0x70311003: 570, 0x70311031: 1040, 0x70311033: [20.75, 4.25]}
+        floats |= {
+            0x70311001: angle,
+            0x70311002: height_mm,
+            0x7033100B: spot[0],
+            0x7033100C: spot[1],
+            0x7033100D: spot[2],
         }
-        others = {0x70291010: b"\x20\0", 0x70291011: b"\xa0\0", 0x7029100B: b"CYLINDRICAL ", 0x70411001: b"0.0192"}
+        others = {0x70291010: b"\x08\0", 0x70291011: b"\x28\0", 0x7029100B: b"CYLINDRICAL ", 0x70411001: water}
         for tag, raw in ({tag: np.array(value, "<f4").tobytes() for tag, value in floats.items()} | others).items():
             file.add_new(tag, "UN", raw)
         file.file_meta = FileMetaDataset()
@@ -107,14 +131,28 @@ def write_ct_pd(folder, projections, transposed):
         file.save_as(folder / f"{view}.dcm", enforce_file_format=True)
 
 
-@pytest.mark.parametrize("transposed", [False, True])
-def test_ct_pd_with_a_flying_focal_spot(tmp_path, transposed):
-    projections = ellipsoids.project(HELIX)
-    write_ct_pd(tmp_path, projections, transposed)
-    scan = cal.read_scan(tmp_path)
-    assert np.allclose(scan.geometry.vectors(), HELIX.vectors(), atol=1e-3)
-    assert np.allclose(scan.read(slice(None)), projections, atol=1e-4)
+def assert_shows_the_ball(scan):
+    expected = ellipsoids.project(scan.geometry, np.array([[25, 12, 7, 40, 40, 40, 1000.0]]), rays=1)
+    assert np.abs(scan.read(slice(None)) - expected)[expected > 0.5].max() < 0.005
+
+
+@pytest.mark.parametrize("position", BALL_IN_TABLE_FRAME)
+def test_ct_pd_is_read_into_the_patients_frame(tmp_path, position):
+    write_ct_pd(tmp_path, position, transposed=position == "FFS")
+    assert_shows_the_ball(scan := cal.read_scan(tmp_path / "3.dcm"))
     assert scan.water_per_mm == 0.0192
+
+
+def test_what_ct_pd_leaves_out_is_assumed_aloud(tmp_path):
+    write_ct_pd(tmp_path, "", water=b"")
+    with pytest.warns(cal.InputWarning, match="Head first"), pytest.warns(cal.InputWarning, match="--water"):
+        assert_shows_the_ball(cal.read_scan(tmp_path))
+    write_ct_pd(tmp_path, "HFS", water=b"")
+    assert cal.read_scan(tmp_path, water_per_mm=0.018).water_per_mm == 0.018
+
+
+def test_a_damaged_or_missing_ct_pd_view_is_named(tmp_path):
+    write_ct_pd(tmp_path, "HFS")
     (tmp_path / "5.dcm").write_bytes((tmp_path / "5.dcm").read_bytes()[:-100])
     with pytest.raises(cal.InputError, match=r"5\.dcm is truncated"):
         cal.read_scan(tmp_path).read(slice(None))

@@ -1,12 +1,17 @@
+import zipfile
+
 import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
 from pydicom.fileset import FileSet
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
+from CardiacArtifactLab.io import archives, itk_paths
+from CardiacArtifactLab.io.itk_images import to_image
 from support.dicom_files import write_enhanced, write_series
 
 ARRAY = np.random.default_rng(0).integers(-1000, 2000, (6, 16, 12)).astype(np.int16)
@@ -101,7 +106,8 @@ def test_a_tilted_gantry_is_resampled(tmp_path):
     write_series(tmp_path, AXIAL, drift_mm=(0, 0.75, 0))
     with pytest.warns(cal.InputWarning, match="tilted by 20.6"):
         volume = cal.read_volume(tmp_path)
-    assert np.array_equal(volume.array[3, 3:], ARRAY[3, :-3])
+    assert all(np.array_equal(volume.array[k, k : k + 16], ARRAY[k]) for k in range(6))
+    assert volume.array.shape == (6, 21, 12) and (volume.array[5, :5] == -1024).all()
 
 
 def test_mr_is_refused(tmp_path):
@@ -132,7 +138,7 @@ def test_repeated_positions_and_an_empty_end_slice_are_noticed(tmp_path):
     with pytest.warns(cal.InputWarning, match="99 is empty"):
         cal.read_volume(tmp_path)
     (tmp_path / "99").unlink()
-    write_series(tmp_path, AXIAL, "again")
+    write_series(tmp_path, AXIAL.with_array(ARRAY + 1), "again")
     with pytest.raises(cal.InputError, match="share a position"):
         cal.read_volume(tmp_path)
 
@@ -199,3 +205,113 @@ def test_every_public_ct_opens_in_hounsfield_units(shared):
     for path in (shared / "data/ct").iterdir():
         volume = cal.read_volume(path)
         assert -100 < np.median(volume.array[np.abs(volume.array) < 200]) < 100, path.name
+
+
+@pytest.mark.parametrize("name", ["ä 心.nii.gz", "ä.nrrd", "a.nhdr"])
+def test_itk_is_given_only_ascii_names_on_windows(tmp_path, monkeypatch, name):
+    seen, write, set_name = [], sitk.WriteImage, sitk.ImageFileReader.SetFileName
+    monkeypatch.setattr(itk_paths, "ASCII_ONLY", True)
+    monkeypatch.setattr(sitk, "WriteImage", lambda image, name, **k: seen.append(name) or write(image, name, **k))
+    monkeypatch.setattr(sitk.ImageFileReader, "SetFileName", lambda it, name: seen.append(name) or set_name(it, name))
+    cal.write_volume(OBLIQUE, tmp_path / "Müller" / name)
+    assert_same(cal.read_volume(tmp_path / "Müller" / name), OBLIQUE)
+    assert len(seen) >= 2 and all(map(str.isascii, seen))
+
+
+def zipped(folder, path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in folder.iterdir():
+            archive.write(file, f"study/{file.name}")
+            archive.writestr(f"__MACOSX/study/._{file.name}", "resource fork")
+    return path
+
+
+def test_a_zip_is_read_like_its_folder_and_leaves_nothing(tmp_path, monkeypatch):
+    write_series(tmp_path / "ct", AXIAL, PatientID="7")
+    cal.write_volume(AXIAL, tmp_path / "image/a.mhd")
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    for name in ("image", "ct"):
+        assert_same(cal.read_volume(zipped(tmp_path / name, tmp_path / "a.ZIP")), AXIAL)
+    cal.write_volume(AXIAL, tmp_path / "out", derived_from=tmp_path / "a.ZIP")
+    assert pydicom.dcmread(tmp_path / "out/00001.dcm").PatientID == "7"
+    (tmp_path / "ct/97").write_bytes((tmp_path / "ct/97").read_bytes()[:-50])
+    with pytest.raises(cal.InputError, match=r"b\.zip.study.97 is truncated"):
+        cal.read_volume(zipped(tmp_path / "ct", tmp_path / "b.zip"))
+    assert not any(temporary.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "cause"),
+    [("../out", 1, "leads out"), ("a\\..\\..\\out", 1, "leads out"), ("C:/out", 1, "leads out"), ("a", 101, "limit")],
+)
+def test_a_zip_stays_within_its_folder_and_the_limits(tmp_path, monkeypatch, name, size, cause):
+    monkeypatch.setattr(archives, "MAX_ARCHIVE_BYTES", 100)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr(name, bytes(size))
+    with pytest.raises(cal.InputError, match=cause):
+        cal.read_volume(tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize(("name", "join"), [("a.nii.gz", sitk.JoinSeries), ("a.seq.nrrd", sitk.Compose)])
+def test_a_4d_file_holds_phases(tmp_path, name, join):
+    image = join([to_image(OBLIQUE.with_array(ARRAY + n)) for n in range(3)])
+    image.SetMetaData("axis 0 index values", "30 40 75")
+    sitk.WriteImage(image, tmp_path / name)
+    with pytest.raises(cal.InputError, match=r"3: frame (75|3), 6 slices"):
+        cal.read_volume(tmp_path / name)
+    for n, volume in enumerate(cal.read_phases(tmp_path / name).values()):
+        assert_same(volume, OBLIQUE.with_array(ARRAY + n))
+    assert_same(cal.read_volume(tmp_path / name, series=3), volume)
+
+
+def with_sform(path, steps_mm, array):
+    """The qform stays upright, as dcm2niix leaves it."""
+    cal.write_volume(cal.Volume(array), path)
+    rows = (np.column_stack([steps_mm, [5, 6, 7]]) * [[-1], [-1], [1]]).astype("<f4").tobytes()
+    path.write_bytes(path.read_bytes()[:280] + rows + path.read_bytes()[328:])
+    return path
+
+
+def test_a_rounded_affine_keeps_its_voxels(tmp_path):
+    volume = cal.read_volume(with_sform(tmp_path / "a.nii", (OBLIQUE.direction * OBLIQUE.spacing_mm).round(3), ARRAY))
+    assert np.array_equal(volume.array, ARRAY)
+    assert volume.direction == pytest.approx(OBLIQUE.direction, abs=2e-3)
+    assert volume.direction.T @ volume.direction == pytest.approx(np.eye(3))
+
+
+@pytest.mark.parametrize("sheared", [(1, 2), (2, 1), (0, 1), (2, 0)])
+@pytest.mark.parametrize("handedness", [1, -1])
+def test_a_sheared_affine_keeps_everything_in_its_place(tmp_path, sheared, handedness):
+    steps_mm = np.diag([0.5, 0.75, 2.0 * handedness])
+    steps_mm[sheared] = -0.3 * steps_mm[sheared[1], sheared[1]]
+    places_mm = np.moveaxis(np.indices(ARRAY.shape)[::-1], 0, -1) @ steps_mm.T + [5, 6, 7]
+    with pytest.warns(cal.InputWarning, match="resampled"):
+        volume = cal.read_volume(with_sform(tmp_path / "a.nii", steps_mm, (places_mm @ [3, 5, 7]).astype("f4") + 300))
+    inner_mm = places_mm[1:-1, 2:-2, 2:-2].reshape(-1, 3)
+    values = ndimage.map_coordinates(volume.array, volume.to_index(inner_mm).T[::-1], order=1)
+    assert values == pytest.approx(inner_mm @ [3, 5, 7] + 300, abs=0.1)
+    assert volume.contains(places_mm).all()
+
+
+def padded(value):
+    """With a bright lead of the same value inside."""
+    array = np.where(np.hypot(*(np.indices((16, 12)).T - [7.5, 5.5]).T) < 6, ARRAY, value).astype(np.int16)
+    array[:, 8, 6] = 3071
+    return AXIAL.with_array(array)
+
+
+def test_stated_padding_reads_as_air(tmp_path):
+    write_series(tmp_path, padded(3071))
+
+    def state(file):
+        file.add_new("PixelPaddingValue", "US", 3071 - int(file.RescaleIntercept))
+
+    rewrite(tmp_path, state)
+    assert_same(cal.read_volume(tmp_path), padded(-1024))
+
+
+def test_high_padding_that_no_tag_states_reads_as_air(tmp_path):
+    cal.write_volume(padded(3071), tmp_path / "a.nrrd")
+    with pytest.warns(cal.InputWarning, match="padded with 3071"):
+        assert_same(cal.read_volume(tmp_path / "a.nrrd"), padded(-1024))

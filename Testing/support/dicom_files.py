@@ -12,7 +12,7 @@ def dataset(**tags):
     return item
 
 
-def _save(path, stored, sop_class, tags):
+def save_image(path, stored, sop_class, tags):
     image = dataset(
         SOPClassUID=sop_class,
         SOPInstanceUID=generate_uid(),
@@ -39,7 +39,7 @@ def write_series(folder, volume, prefix="", drift_mm=(0, 0, 0), **tags):
     for k, plane in enumerate(volume.array):
         position = (volume.to_mm([0, 0, k]) + k * np.array(drift_mm)).round(6).tolist()
         own = {"ImagePositionPatient": position, "RescaleSlope": 1, "RescaleIntercept": -1024 - k}
-        _save(folder / f"{prefix}{99 - k}", plane + 1024 + k, CTImageStorage, _geometry(volume) | own | tags)
+        save_image(folder / f"{prefix}{99 - k}", plane + 1024 + k, CTImageStorage, _geometry(volume) | own | tags)
 
 
 def write_enhanced(path, volume):
@@ -55,4 +55,4 @@ def write_enhanced(path, volume):
         for k in reversed(range(len(volume.array)))
     ]
     tags = {"SharedFunctionalGroupsSequence": [shared], "PerFrameFunctionalGroupsSequence": frames}
-    _save(path, volume.array[::-1] + 1024, EnhancedCTImageStorage, tags)
+    save_image(path, volume.array[::-1] + 1024, EnhancedCTImageStorage, tags)

@@ -1,0 +1,40 @@
+"""The value that fills a slice outside its round field of view."""
+
+import numpy as np
+from scipy import ndimage
+
+from .errors import warn
+from .volume import AIR_HU, Volume, reorient
+
+CORNERS = ([0, 0, -1, -1], [0, -1, 0, -1])
+HIGH_PADDING_HU = 2000
+
+
+def from_the_corners(marked: np.ndarray) -> np.ndarray:
+    """The marked pixels of a slice that reach one of its corners."""
+    if not marked[CORNERS].any():
+        return np.zeros_like(marked)
+    regions = ndimage.label(marked)[0]
+    return np.isin(regions, regions[CORNERS]) & marked
+
+
+def corner_value(volume: Volume) -> float | None:
+    """The value in three or more corners of every axial slice, if there is one."""
+    corners = reorient(volume).array[:, *CORNERS]
+    value = np.sort(corners[0])[1]
+    return float(value) if ((corners == value).sum(axis=1) >= 3).all() else None
+
+
+def has_high_padding(volume: Volume) -> bool:
+    """Whether the top of the scale surrounds the image, where it would pass for metal."""
+    value = corner_value(volume)
+    return value is not None and value >= HIGH_PADDING_HU and volume.array.min() < -30
+
+
+def lower_high_padding(volume: Volume) -> None:
+    """Make such padding air, in place."""
+    if has_high_padding(volume):
+        value = corner_value(volume)
+        warn(f"The slices are padded with {value:g} HU, which would pass for metal. It was read as {AIR_HU:g} HU.")
+        for plane in reorient(volume).array:
+            plane[from_the_corners(plane == value)] = AIR_HU

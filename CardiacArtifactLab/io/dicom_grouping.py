@@ -1,0 +1,162 @@
+"""Sorting the slices of one series and grid into volumes.
+
+Geometry decides: parts that meet or overlap at their borders are slabs of one volume, and parts that cover the same
+range are several volumes. Tags only propose the parts, and name them.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from .dicom_frames import MARKS, TIME_MARKS, Frame
+
+SAME_MM = 0.01
+MIN_SLICES = 3
+Parts = list[list[Frame]]
+
+
+def grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> Parts:
+    groups = defaultdict(list)
+    for frame in frames:
+        groups[key(frame)].append(frame)
+    return list(groups.values())
+
+
+def heights_mm(frames: list[Frame]) -> np.ndarray:
+    """The distinct heights, rising."""
+    heights = np.sort([frame.height_mm for frame in frames])
+    return heights[np.diff(heights, prepend=-np.inf) > SAME_MM]
+
+
+def by_position(frames: list[Frame]) -> Parts:
+    heights = heights_mm(frames)
+    return grouped(frames, lambda frame: int(np.searchsorted(heights, frame.height_mm, "right")))
+
+
+def even_heights_mm(frames: list[Frame]) -> np.ndarray | None:
+    """The evenly spaced heights that the slices lie at, if they do. Some scanners round positions to 0.1 mm."""
+    heights, numbers = np.sort([frame.height_mm for frame in frames]), np.arange(len(frames))
+    if len(frames) < 2:
+        return heights
+    step_mm, first_mm = np.polyfit(numbers, heights, 1)
+    fitted = first_mm + step_mm * numbers
+    tolerance_mm = max(0.03 * step_mm, min(0.075, 0.3 * step_mm))
+    is_even = np.abs(heights - fitted).max() <= tolerance_mm and np.diff(heights).min() > SAME_MM
+    return fitted if is_even else None
+
+
+def _cover_the_same_range(one: list[Frame], other: list[Frame]) -> bool:
+    """Whether most slices of either lie among those of the other, and it does not just fill a gap in that."""
+    pair = heights_mm(one), heights_mm(other)
+    step_mm = min((np.median(np.diff(heights)) for heights in pair if len(heights) > 1), default=0)
+    reach_mm = 0.55 * step_mm + SAME_MM
+    for own, among in (pair, pair[::-1]):
+        is_near = np.searchsorted(among, own - reach_mm) < np.searchsorted(among, own + reach_mm)
+        fills_gap = ~is_near & (own > among[0]) & (own < among[-1])
+        if is_near.mean() > 0.5 and fills_gap.mean() < 0.25:
+            return True
+    return False
+
+
+def _chain(parts: Parts) -> Parts:
+    """Each part continues a volume that has room for it; of several, the one nearest in cardiac phase."""
+
+    def phases_apart(volume: list[Frame], part: list[Frame]) -> float:
+        return abs(volume[-1].phase.value - part[0].phase.value) if volume[-1].phase and part[0].phase else 0
+
+    volumes: Parts = []
+    for part in sorted(parts, key=lambda part: (round(heights_mm(part)[0], 2), part[0].instance)):
+        if free := [volume for volume in volumes if not _cover_the_same_range(volume, part)]:
+            min(free, key=lambda volume: phases_apart(volume, part)).extend(part)
+        else:
+            volumes.append(list(part))
+    return volumes
+
+
+def _runs(frames: list[Frame]) -> Parts:
+    """The stretches in which the slices, in the order of their numbers, move one way."""
+    ordered = sorted(frames, key=lambda frame: (frame.instance, frame.number))
+    if len({(frame.instance, frame.number) for frame in frames}) < len(frames):
+        return [frames]
+    runs = [ordered[:1]]
+    for previous, frame in pairwise(ordered):
+        step_mm, travel_mm = frame.height_mm - previous.height_mm, previous.height_mm - runs[-1][0].height_mm
+        if abs(step_mm) <= SAME_MM or step_mm * travel_mm < 0:
+            runs.append([])
+        runs[-1].append(frame)
+    return runs
+
+
+def _turns(frames: list[Frame]) -> Parts:
+    """The first image at each position, the second and so on, if all positions repeat alike."""
+
+    def order(frame: Frame) -> tuple[object, ...]:
+        return frame.instance, frame.number, *(frame.marks[keyword] for keyword in TIME_MARKS)
+
+    positions = [sorted(same, key=order) for same in by_position(frames)]
+    if {len(set(map(order, same))) for same in positions} | set(map(len, positions)) != {len(positions[0])}:
+        return [frames]
+    return [list(turn) for turn in zip(*positions, strict=True)]
+
+
+def _proposals(frames: list[Frame]) -> Iterator[tuple[Parts, Callable[[Frame], str]]]:
+    """Ways to part the slices, each with a way to name a volume after its first slice."""
+
+    def by_marks(marks: dict[str, str]) -> Iterator[tuple[Parts, Callable[[Frame], str]]]:
+        for keyword, name in marks.items():
+            parts = grouped(frames, lambda frame: frame.marks[keyword])  # noqa: B023
+            yield parts, lambda frame: name.format(frame.marks[keyword])  # noqa: B023
+
+    def time_or_number(frame: Frame) -> str:
+        times = [frame.marks[word] for word in TIME_MARKS if len({other.marks[word] for other in frames}) > 1]
+        return f"time {times[0]}" if times else f"from image {frame.instance or frame.number + 1}"
+
+    yield grouped(frames, lambda frame: frame.phase), lambda frame: ""
+    yield from by_marks(MARKS)
+    # These say little, so they never part what is one even stack.
+    if even_heights_mm(frames) is None:
+        yield grouped(frames, lambda frame: frame.path.parent), lambda frame: f"in {frame.path.parent.name}"
+        yield grouped(frames, lambda frame: frame.path), lambda frame: f"in {frame.path.name}"
+        yield _runs(frames), time_or_number
+        yield from by_marks(TIME_MARKS)
+        yield _turns(frames), time_or_number
+
+
+def _are_stacks(parts: Parts) -> bool:
+    """A tag that changes from slice to slice gives parts that are no stacks."""
+    stacked = sum(len(part) for part in parts if len(part) >= MIN_SLICES)
+    return len(parts) > 1 and 2 * stacked >= sum(map(len, parts))
+
+
+def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
+    """The slices of each volume, with the words that tell it from the others, apart from its cardiac phase."""
+    for parts, name in _proposals(frames):
+        if _are_stacks(parts) and len(volumes := _chain(parts)) > 1:
+            stacks = [volume for volume in volumes if len(heights_mm(volume)) >= MIN_SLICES]
+            return [
+                (f"{name(stack[0]) if len(stacks) > 1 else ''} {words}", part)
+                for stack in stacks
+                for words, part in volumes_among(stack)
+            ]
+    return [("", frames)]
+
+
+def without_overlap(frames: list[Frame]) -> list[Frame]:
+    """One volume's slices, rising. Overlapping slabs are cut in the middle, so that heartbeats do not alternate."""
+    for parts, _ in _proposals(frames) if even_heights_mm(frames) is None else ():
+        if _are_stacks(parts) and all(even_heights_mm(part) is not None for part in parts):
+            slabs = [sorted(part, key=lambda frame: frame.height_mm) for part in parts]
+            kept, *others = sorted(slabs, key=lambda slab: slab[0].height_mm)
+            step_mm = np.median(np.concatenate([np.diff(heights_mm(slab)) for slab in slabs]))
+            for slab in others:
+                if slab[-1].height_mm > kept[-1].height_mm:
+                    middle_mm = (kept[-1].height_mm + slab[0].height_mm) / 2
+                    kept = [frame for frame in kept if frame.height_mm <= middle_mm + SAME_MM]
+                    kept += [frame for frame in slab if frame.height_mm > kept[-1].height_mm + step_mm / 4]
+            if len(kept) >= MIN_SLICES and np.diff(heights_mm(kept)).max() < 1.5 * step_mm:
+                return kept
+    positions = by_position(frames)
+    only_borders_repeat = sum(len(same) > 1 for same in positions) <= len(positions) / 3
+    return sorted([same[0] for same in positions] if only_borders_repeat else frames, key=lambda f: f.height_mm)

@@ -125,6 +125,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/io/dicom_grouping.py
     CardiacArtifactLab/io/dicom_output.py
     CardiacArtifactLab/io/dicom_series.py
+    CardiacArtifactLab/io/image_output.py
     CardiacArtifactLab/io/itk_images.py
     CardiacArtifactLab/io/itk_paths.py
     CardiacArtifactLab/io/manifest.py

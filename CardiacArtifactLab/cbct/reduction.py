@@ -13,6 +13,7 @@ from ..anatomy.resampling import regridded, resample
 from ..core.changes import as_float, plus_change
 from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
+from ..core.padding import padding_of
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
@@ -135,7 +136,8 @@ def reduce_cbct_motion(
     elif size is not None or spacing is not None or method != "fdk":
         raise InputError("A method and an output grid apply to a raw scan. A corrected volume keeps the input's grid.")
     require_hounsfield(source)
-    upright = as_float(reorient(source))
+    upright, padding = as_float(reorient(source)), padding_of(source)
+    upright.array[padding] = AIR_HU
     usual = resample(upright, regridded(upright, IMAGE_SPACING_MM))
     if not (body := body_mask(usual.array)).any():
         raise InputError("The volume holds no body: nothing of any size is above -400 HU. Give a cone-beam CT in HU.")
@@ -160,5 +162,6 @@ def reduce_cbct_motion(
     if not share:
         warn("No breathing artifact was found that is strong enough to reduce, so nothing was changed.")
     change_hu *= weights * np.float32(share)
+    change_hu[padding] = 0
     networks.warn_if_unused()
     return CbctReduction(plus_change(source, change_hu), source, truth, domain)

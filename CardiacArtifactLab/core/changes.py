@@ -21,17 +21,17 @@ def add_in_place(voxels: np.ndarray, change_hu: np.ndarray) -> None:
             np.copyto(plane, changed, casting="unsafe", where=(change != 0) & ~_padding(plane))
 
 
-def plus_change(original: Volume, upright_change_hu: np.ndarray) -> Volume:
-    """A copy of `original` after a change on the grid of `reorient(original)`."""
+def plus_change(original: Volume, upright_change_hu: np.ndarray, at: slice = slice(None)) -> Volume:
+    """A copy of `original` after a change to the slices `at` of `reorient(original)`."""
     result = original.with_array(original.array.copy())
-    add_in_place(reorient(result).array, upright_change_hu)
+    add_in_place(reorient(result).array[at], upright_change_hu)
     return result
 
 
-def on_grid_of(original: Volume, upright_array: np.ndarray) -> Volume:
-    """Voxels on the grid of `reorient(original)`, in the order of `original`."""
-    result = original.with_array(np.empty(original.array.shape, upright_array.dtype))
-    reorient(result).array[:] = upright_array
+def on_grid_of(original: Volume, upright_array: np.ndarray, at: slice = slice(None)) -> Volume:
+    """The slices `at` of `reorient(original)`, in the order of `original`. The zeros elsewhere take no memory."""
+    result = original.with_array(np.zeros(original.array.shape, upright_array.dtype))
+    np.copyto(reorient(result).array[at], upright_array, where=upright_array != 0)
     return result
 
 

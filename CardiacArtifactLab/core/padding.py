@@ -25,6 +25,14 @@ def corner_value(volume: Volume) -> float | None:
     return float(value) if ((corners == value).sum(axis=1) >= 3).all() else None
 
 
+def padding_of(volume: Volume) -> np.ndarray:
+    """Which voxels of `reorient(volume)` hold one value from the corners in, be it that of air or any other."""
+    array, value = reorient(volume).array, corner_value(volume)
+    if value is None:
+        return np.zeros(array.shape, bool)
+    return np.array([from_the_corners(plane == value) for plane in array])
+
+
 def has_high_padding(volume: Volume) -> bool:
     """Whether the top of the scale surrounds the image, where it would pass for metal."""
     value = corner_value(volume)

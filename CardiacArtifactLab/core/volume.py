@@ -75,6 +75,11 @@ def crop_around(volume: Volume, points_mm: np.ndarray, margin_mm: float) -> Volu
     return replace(volume, array=volume.array[box], origin_mm=volume.to_mm(low))
 
 
+def slices_of(volume: Volume, at: slice) -> Volume:
+    """A run of slices, as a view."""
+    return replace(volume, array=volume.array[at], origin_mm=volume.to_mm([0, 0, at.start or 0]))
+
+
 def reorient(volume: Volume, direction: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1))) -> Volume:
     """A view of the same voxels, with axes swapped and flipped to come closest to `direction`."""
     alignment = np.asarray(direction).T @ volume.direction

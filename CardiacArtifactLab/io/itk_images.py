@@ -1,4 +1,4 @@
-"""NRRD, NIfTI and MetaImage files, through SimpleITK."""
+"""Reading NRRD, NIfTI and MetaImage files, through SimpleITK."""
 
 import gzip
 import math
@@ -16,10 +16,9 @@ import SimpleITK as sitk
 
 from ..core.centerline import RAS_TO_LPS
 from ..core.errors import InputError
-from ..core.files import atomic_output
 from ..core.limits import require_voxel_count
 from ..core.volume import Volume
-from .itk_paths import name_to_read, name_to_write
+from .itk_paths import name_to_read
 from .regridding import from_affine
 
 SUFFIXES = (".nrrd", ".nhdr", ".nii", ".nii.gz", ".mha", ".mhd")
@@ -131,15 +130,3 @@ def read_image_file(path: Path) -> ImageFile:
     array = np.asarray(_Voxels(image))
     array = (np.moveaxis(array, -1, 0) if components > 1 else array).reshape(-1, *(*size, 1)[2::-1])
     return ImageFile(array, *_placement(image, header), header)
-
-
-def write_image(volume: Volume, path: Path) -> None:
-    with atomic_output(path) as scratch, name_to_write(scratch) as name:
-        try:
-            sitk.WriteImage(to_image(volume), name, useCompression=True, compressionLevel=1)
-            if path.name.endswith((".nii", ".nii.gz")):
-                # ITK's NIfTI writer says nothing when the disk is full.
-                with _reader(name) as header:
-                    _require_whole_nifti(Path(name), header)
-        except (RuntimeError, EOFError, zlib.error) as error:
-            raise OSError("the image writer failed") from error

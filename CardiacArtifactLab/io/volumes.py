@@ -17,7 +17,8 @@ from .dicom_files import read_header
 from .dicom_grouping import heights_mm
 from .dicom_output import Source, write_series
 from .dicom_series import Series, find_series
-from .itk_images import SUFFIXES, is_image_file, read_image_file, write_image
+from .image_output import write_image
+from .itk_images import SUFFIXES, is_image_file, read_image_file
 from .scans import is_scan
 
 

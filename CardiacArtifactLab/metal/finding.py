@@ -56,10 +56,15 @@ def _free_length_mm(image: Volume, cells_mm: np.ndarray, metal_mm3: np.ndarray) 
     if np.average(section_mm2 < WIDEST_MM2, weights=metal_mm3) < 0.5:
         return 0.0
     around_mm = cells_mm[:, None] + AROUND_MM * DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
-    indices = image.to_index(around_mm.reshape(-1, 3)).T[::-1]
-    around_hu = ndimage.map_coordinates(image.array, indices, order=0, mode="nearest").reshape(len(cells_mm), -1)
+    around_hu = image.nearest_values(around_mm.reshape(-1, 3)).reshape(len(cells_mm), -1)
     in_blood = ((around_hu > BLOOD_HU[0]) & (around_hu < BLOOD_HU[1])).mean(axis=1) > 0.6
     return float((metal_mm3 / section_mm2)[in_blood].sum())
+
+
+def likely_voxels(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The z, y and x indices `[3, n]` of the voxels that may belong to a lead, and their probabilities."""
+    voxels = np.nonzero(probability > FAINTEST)
+    return np.array(voxels), probability[voxels]
 
 
 def find_leads(probability: Volume, image: Volume | None = None) -> FoundLeads:
@@ -67,9 +72,12 @@ def find_leads(probability: Volume, image: Volume | None = None) -> FoundLeads:
 
     With the `image`, a run must also be thin, and lie free in blood for part of its length.
     """
-    voxels = np.nonzero(probability.array > FAINTEST)
-    labels, values = np.zeros(probability.array.shape, np.uint8), probability.array[voxels]
-    voxels_mm = probability.to_mm(np.column_stack(voxels[::-1]))
+    return leads_among(probability, *likely_voxels(probability.array), image)
+
+
+def leads_among(grid: Volume, voxels: np.ndarray, values: np.ndarray, image: Volume | None) -> FoundLeads:
+    """As `find_leads`, from the likely voxels alone."""
+    labels, voxels_mm = np.zeros(grid.array.shape, np.uint8), grid.to_mm(voxels[::-1].T)
     if not len(values):
         return FoundLeads(labels, [], voxels_mm)
     cell_of = np.unique(voxels_mm // CELL_MM, axis=0, return_inverse=True)[1].ravel()
@@ -78,14 +86,12 @@ def find_leads(probability: Volume, image: Volume | None = None) -> FoundLeads:
         / np.bincount(cell_of, values)[:, None]
     )
     tree = KDTree(cells_mm)
-    graph = tree.sparse_distance_matrix(
-        tree, max(GAP_MM, 1.8 * probability.spacing_mm[2]), output_type="coo_matrix"
-    ).tocsr()
+    graph = tree.sparse_distance_matrix(tree, max(GAP_MM, 1.8 * grid.spacing_mm[2]), output_type="coo_matrix").tocsr()
     # Squaring makes a path follow the metal, and jump a gap only where it must.
     graph.data = np.maximum(graph.data, graph.data**2 / (2 * CELL_MM))
     count, group_of = csgraph.connected_components(graph, directed=False)
-    metal_mm3 = np.bincount(cell_of, values > 0.5) * probability.spacing_mm.prod()
-    needed_mm = float(np.clip(0.8 * probability.size[2] * probability.spacing_mm[2], 8, SHORTEST_MM))
+    metal_mm3 = np.bincount(cell_of, values > 0.5) * grid.spacing_mm.prod()
+    needed_mm = float(np.clip(0.8 * grid.size[2] * grid.spacing_mm[2], 8, SHORTEST_MM))
     paths, kept = [], []
     for group in range(count):
         cells = np.flatnonzero(group_of == group)

@@ -13,10 +13,11 @@ from scipy import ndimage
 
 from ..anatomy.resampling import regridded, resample
 from ..anatomy.vessels import distance_to_spheres
-from ..core.progress import Progress, portion
-from ..core.volume import Volume
+from ..core.changes import as_float
+from ..core.progress import Progress
+from ..core.volume import Volume, slices_of
 from ..learning.inference import Networks
-from .finding import find_leads
+from .finding import leads_among, likely_voxels
 from .interpolation import linear_interpolation
 from .networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
 from .virtual_scanner import VirtualScanner, slabs
@@ -38,9 +39,26 @@ def _box_around(mask: np.ndarray, margin_pixels: int) -> Box:
     )
 
 
+def _context_slices(image: Volume) -> np.ndarray:
+    """Those that the network sees, counted from the one that it answers for."""
+    return (np.arange(IMAGE_SLICES) - IMAGE_SLICES // 2) * max(round(0.6 / image.spacing_mm[2]), 1)
+
+
+def _trained_grid(upright: Volume) -> Volume:
+    """The volume itself if the network knows its pixel size, or else a grid with one that it knows."""
+    pixel_mm = float(upright.spacing_mm[:2].mean())
+    if TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] and np.ptp(upright.spacing_mm[:2]) <= 0.1 * pixel_mm:
+        return upright
+    return regridded(upright, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, upright.spacing_mm[2]))
+
+
+def _on_trained_grid(image: Volume) -> Volume:
+    return image if (grid := _trained_grid(image)) is image else resample(image, grid)
+
+
 def _answers(networks: Networks, image: Volume, at: slice, box: Box, mirrors: Sequence[tuple[int, ...]]) -> np.ndarray:
     """The artifact in HU and the probability of a lead, as `[2, z, y, x]`."""
-    offsets = (np.arange(IMAGE_SLICES) - IMAGE_SLICES // 2) * max(round(0.6 / image.spacing_mm[2]), 1)
+    offsets = _context_slices(image)
     answers = []
     for number in range(at.start, at.stop):
         stack = torch.from_numpy(image.array[:, *box][np.clip(number + offsets, 0, len(image.array) - 1)])[None].clamp(
@@ -55,16 +73,22 @@ def _answers(networks: Networks, image: Volume, at: slice, box: Box, mirrors: Se
     return np.stack([artifact_hu.numpy() + beyond_clip_hu, logit.sigmoid().numpy()])
 
 
-def _search(networks: Networks, image: Volume, progress: Progress) -> np.ndarray:
-    """The probability of a lead, wherever something is bright enough to be one."""
-    probability = np.zeros(image.array.shape, np.float32)
-    for first in range(0, len(probability), 4):
-        progress(first / len(probability), "Looking for leads")
-        at = slice(first, min(first + 4, len(probability)))
+def locate_leads(upright: Volume, networks: Networks, progress: Progress) -> np.ndarray:
+    """Points all over the leads. It looks wherever something is bright enough to be one, a few slices at a time."""
+    count, reach, found = len(upright.array), _context_slices(upright)[-1], [likely_voxels(np.zeros((0, 0, 0)))]
+    for first in range(0, count, 4):
+        progress(first / count, "Looking for leads")
+        if upright.array[first : first + 4].max() <= CANDIDATE_HU:
+            continue
+        start = max(first - reach, 0)
+        image = _on_trained_grid(as_float(slices_of(upright, slice(start, first + 4 + reach))))
+        at = slice(first - start, min(first + 4, count) - start)
         if (bright := image.array[at] > CANDIDATE_HU).any():
             box = _box_around(bright, CONTEXT_PIXELS)
-            probability[at, *box] = _answers(networks, image, at, box, MIRRORS[:1])[1]
-    return probability
+            voxels, values = likely_voxels(_answers(networks, image, at, box, MIRRORS[:1])[1])
+            found.append((voxels + [[first], [box[0].start], [box[1].start]], values))
+    voxels, values = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+    return leads_among(_trained_grid(upright), voxels, values, upright).points_mm
 
 
 def _shadow_image_hu(slab: Volume, artifact_hu: np.ndarray, distance_mm: np.ndarray, device: str) -> np.ndarray:
@@ -76,18 +100,16 @@ def _shadow_image_hu(slab: Volume, artifact_hu: np.ndarray, distance_mm: np.ndar
 
 
 def _remove(
-    networks: Networks, image: Volume, probability: np.ndarray, points_mm: np.ndarray, device: str, progress: Progress
-) -> np.ndarray:
-    """The change in HU. It refines `probability` in place."""
-    change_hu, pixel_mm = np.zeros(image.array.shape, np.float32), image.spacing_mm[:2].min()
+    networks: Networks, image: Volume, points_mm: np.ndarray, device: str, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    change_hu, probability = (np.zeros(image.array.shape, np.float32) for _ in range(2))
+    pixel_mm = image.spacing_mm[:2].min()
     heights = image.to_index(points_mm)[:, 2]
     used = np.abs(np.arange(len(change_hu))[:, None] - heights).min(axis=1) * image.spacing_mm[2] < SWEPT_MM
-    probability[~used] = 0
     for number, (at, slab) in enumerate(parts := slabs(image, used)):
         progress(number / len(parts), "Removing the leads' shadows")
         distance_mm = distance_to_spheres(slab, points_mm, np.zeros(len(points_mm)), SWEPT_MM + 1)
-        probability[at], swept = 0, distance_mm < SWEPT_MM
-        if not swept.any():
+        if not (swept := distance_mm < SWEPT_MM).any():
             continue
         box, artifact_hu = _box_around(swept, round(STREAKS_MM / pixel_mm)), np.zeros(slab.array.shape, np.float32)
         artifact_hu[:, *box], probability[at, *box] = _answers(networks, image, at, box, MIRRORS)
@@ -97,19 +119,17 @@ def _remove(
         # Clipped and smeared metal is too sharp to survive projection and reconstruction, so it is taken as estimated.
         direct = np.clip((SWEPT_MM - distance_mm) / (SWEPT_MM - HIDDEN_MM), 0, 1)
         change_hu[at] = -direct * artifact_hu - (1 - direct) * _shadow_image_hu(slab, artifact_hu, distance_mm, device)
-    return change_hu
+    return change_hu, probability
 
 
-def remove_leads(upright: Volume, networks: Networks, device: str, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-    """The change in HU and the probability of a lead, for float voxels. Both are zero if there is no lead."""
-    pixel_mm, image = float(upright.spacing_mm[:2].mean()), upright
-    if not TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] or np.ptp(upright.spacing_mm[:2]) > 0.1 * pixel_mm:
-        image = resample(upright, regridded(upright, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, upright.spacing_mm[2])))
-    probability = _search(networks, image, portion(progress, 0, 0.3))
-    points_mm = find_leads(image.with_array(probability), image).points_mm
+def remove_leads(
+    upright: Volume, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in HU and the probability of a lead, for float voxels and the points from `locate_leads`."""
     if not len(points_mm):
         return np.zeros_like(upright.array), np.zeros_like(upright.array)
-    change_hu = _remove(networks, image, probability, points_mm, device, portion(progress, 0.3, 1))
+    image = _on_trained_grid(upright)
+    change_hu, probability = _remove(networks, image, points_mm, device, progress)
     if image is upright:
         return change_hu, probability
     tissue_hu, change_hu, probability = (

@@ -9,19 +9,21 @@ from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import Volume, reorient, require_hounsfield
+from ..core.volume import Volume, reorient, require_hounsfield, slices_of
 from ..ct.backends import projector_device
 from ..learning.inference import Networks
 from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
 from .finding import find_leads
-from .image_only import remove_leads
+from .image_only import locate_leads, remove_leads
 from .modeling import model_leads
-from .networks import CLIP_HU, FILLING_THRESHOLD, SHADOW_THRESHOLD
+from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD
 from .rescan import RawRescan, VirtualRescan
 from .results import METHODS, MetalReduction
 from .shadows import fill_shadows, largest_components, shadow_probabilities
 
 THICK_SLICE_MM = 2.0
+BEYOND_LEADS_MM = 25.0
+"""Only the slices this near to a lead are worked on, so that a long scan needs no more memory than a short one."""
 
 
 def _dypar(
@@ -43,10 +45,17 @@ def _dypar(
     return raw.change_hu(patched, portion(progress, 0.7, 1)), probability
 
 
+def _slices_around(upright: Volume, points_mm: np.ndarray) -> slice:
+    if not len(points_mm):
+        return slice(0, 1)
+    heights, margin = upright.to_index(points_mm)[:, 2], BEYOND_LEADS_MM / upright.spacing_mm[2]
+    return slice(max(int(heights.min() - margin), 0), int(heights.max() + margin) + 2)
+
+
 def _reinsert(change_hu: np.ndarray, image_hu: np.ndarray, probability: np.ndarray, labels: np.ndarray) -> None:
     """Paint the leads where they were in the middle of the scan, as bright as it shows them, with a soft edge."""
     if labels.any():
-        lead_hu, at = min(np.percentile(image_hu[labels > 0], 95), CLIP_HU), np.nonzero(labels)
+        lead_hu, at = np.percentile(image_hu[labels > 0], 95), np.nonzero(labels)
         change_hu[at] += np.clip(4 * probability[at] - 1.7, 0, 1) * (lead_hu - image_hu[at] - change_hu[at])
 
 
@@ -82,8 +91,14 @@ def reduce_metal(
                 "DyPAR, a cardiac phase and an output grid need a raw scan. For a volume, use the method image."
             )
         require_hounsfield(source)
-        original, rescan = source, VirtualRescan(as_float(reorient(source)), device)
-    image = rescan.image
+        original = source
+    at, upright = slice(None), reorient(original)
+    if method == "image":
+        points_mm = locate_leads(upright, networks, portion(progress, 0, 0.3))
+        at, progress = _slices_around(upright, points_mm), portion(progress, 0.3, 1)
+    if original is source:
+        rescan = VirtualRescan(as_float(slices_of(upright, at)), device)
+    image = slices_of(upright, at) if original is not source else rescan.image
     if method in THRESHOLDS_HU:
         metal = threshold_metal(image.array, method)
         probability, labels = metal.astype(np.float32), metal.astype(np.uint8)
@@ -96,7 +111,7 @@ def reduce_metal(
         if isinstance(rescan, RawRescan) and method != "image":
             change_hu, probability = _dypar(rescan, method == "dypar+", phase_percent, networks, device, progress)
         else:
-            change_hu, probability = remove_leads(image, networks, device, progress)
+            change_hu, probability = remove_leads(image, points_mm, networks, device, progress)
         found = find_leads(image.with_array(probability))
         labels, curves = found.labels, found.curves
         if not curves:
@@ -109,10 +124,12 @@ def reduce_metal(
         )
     networks.warn_if_unused()
     del image, rescan
-    # A reconstruction is not clipped: below air lie dark streaks, not padding.
-    corrected = (
-        plus_change(original, change_hu) if original is source else original.with_array(original.array + change_hu)
-    )
-    return MetalReduction(
-        corrected, original, on_grid_of(original, labels), on_grid_of(original, probability), curves, method
-    )
+    probability_map, label_map = on_grid_of(original, probability, at), on_grid_of(original, labels, at)
+    del probability, labels
+    if original is source:
+        corrected = plus_change(original, change_hu, at)
+    else:
+        # A reconstruction is not clipped: below air lie dark streaks, not padding.
+        corrected = original.with_array(original.array.copy())
+        corrected.array[at] += change_hu
+    return MetalReduction(corrected, original, label_map, probability_map, curves, method)

@@ -34,15 +34,17 @@ def test_a_motion_free_scan_is_not_harmed(chest):
     assert np.array_equal(result.volume.array, drawn.image.array)
 
 
-def test_any_grid_orientation_and_padding(breathing):
+@pytest.mark.parametrize("padding_hu", [-3024, -1000])
+def test_any_grid_orientation_and_padding(breathing, padding_hu):
     fine = regridded(breathing.slab, (1.3, 1.3, 2))
     scan, truth = (resample(volume, fine) for volume in (breathing.slab, breathing.truth))
     padded = np.rint(scan.array[2:9]).astype(np.int16)
-    padded[:, :5] = -3024
+    outside = np.hypot(*(np.indices(padded.shape[1:]).T - np.divide(padded.shape[1:], 2)).T) > 120
+    padded[:, outside] = padding_hu
     turned = reorient(replace(scan, array=padded), [[0, 1, 0], [-1, 0, 0], [0, 0, -1]])
     result = cal.reduce_cbct_motion(turned)
     assert (result.volume.array.shape, result.volume.array.dtype) == (turned.array.shape, np.int16)
-    assert (reorient(result.volume).array[:, :5] == -3024).all()
+    assert (reorient(result.volume).array[:, outside] == padding_hu).all()
     assert gain_db(result, replace(truth, array=truth.array[2:9])) > 0.5
 
 

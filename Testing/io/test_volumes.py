@@ -315,3 +315,13 @@ def test_high_padding_that_no_tag_states_reads_as_air(tmp_path):
     cal.write_volume(padded(3071), tmp_path / "a.nrrd")
     with pytest.warns(cal.InputWarning, match="padded with 3071"):
         assert_same(cal.read_volume(tmp_path / "a.nrrd"), padded(-1024))
+
+
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nii.gz", "a.mha"])
+def test_writing_needs_no_second_copy_of_the_voxels(tmp_path, monkeypatch, name):
+    copied, convert = [], sitk.GetImageFromArray
+    monkeypatch.setattr(sitk, "GetImageFromArray", lambda array: copied.append(array.size) or convert(array))
+    turned = reorient(AXIAL.with_array(ARRAY / 3), [[0, 0, 1], [-1, 0, 0], [0, 1, 0]])
+    cal.write_volume(turned, tmp_path / name)
+    assert_same(cal.read_volume(tmp_path / name), turned)
+    assert copied == [turned.array[0].size]

@@ -31,6 +31,15 @@ def test_leads_are_put_back_unless_asked(paced, unpaced):
     assert np.array_equal(without[unpaced.leads.array == 0], unpaced.volume.array[unpaced.leads.array == 0])
 
 
+def test_a_long_scan_on_the_extended_scale_keeps_its_leads_in_place_and_as_bright(paced, unpaced):
+    extended = np.where(paced.volume.array == 3071, 15000, paced.volume.array).astype(np.int16)
+    array = np.pad(extended, ((150, 90), (0, 0), (0, 0)), constant_values=40)
+    result = cal.reduce_metal(replace(paced.volume, array=array, origin_mm=paced.volume.to_mm([0, 0, -150])))
+    assert dice_percent(result.leads.array[150:-90] > 0, unpaced.leads.array > 0) > 90
+    assert np.median(result.volume.array[result.probability.array > 0.7]) == pytest.approx(15000, rel=0.05)
+    assert np.array_equal(result.volume.array[:120], array[:120])
+
+
 def test_orientation_type_and_padding_are_kept(paced, unpaced):
     padded = paced.volume.array.copy()
     padded[:, :, -4:] = -2000

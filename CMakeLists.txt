@@ -44,14 +44,12 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/cbct/training/scans.py
     CardiacArtifactLab/cbct/training/tasks.py
     CardiacArtifactLab/cli/__init__.py
-    CardiacArtifactLab/cli/cbct.py
     CardiacArtifactLab/cli/cohorts.py
     CardiacArtifactLab/cli/general.py
     CardiacArtifactLab/cli/generator.py
     CardiacArtifactLab/cli/learning.py
     CardiacArtifactLab/cli/main.py
-    CardiacArtifactLab/cli/metal.py
-    CardiacArtifactLab/cli/motion.py
+    CardiacArtifactLab/cli/operations.py
     CardiacArtifactLab/cli/options.py
     CardiacArtifactLab/cli/printing.py
     CardiacArtifactLab/cli/raw.py
@@ -147,7 +145,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/jobs/generator.py
     CardiacArtifactLab/jobs/learning.py
     CardiacArtifactLab/jobs/motion.py
-    CardiacArtifactLab/jobs/reduction.py
+    CardiacArtifactLab/jobs/operations.py
     CardiacArtifactLab/jobs/worker.py
     CardiacArtifactLab/learning/__init__.py
     CardiacArtifactLab/learning/checkpoint.py
@@ -212,6 +210,14 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/training/view_task.py
     CardiacArtifactLab/motion/upright.py
     CardiacArtifactLab/motion/visibility.py
+    CardiacArtifactLab/operations/__init__.py
+    CardiacArtifactLab/operations/cbct.py
+    CardiacArtifactLab/operations/common.py
+    CardiacArtifactLab/operations/declaration.py
+    CardiacArtifactLab/operations/metal.py
+    CardiacArtifactLab/operations/motion.py
+    CardiacArtifactLab/operations/running.py
+    CardiacArtifactLab/operations/setting.py
     CardiacArtifactLab/report/__init__.py
     CardiacArtifactLab/report/cbct.py
     CardiacArtifactLab/report/comparison_figure.py

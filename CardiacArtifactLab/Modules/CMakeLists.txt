@@ -15,12 +15,14 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/module_info.py
     CardiacArtifactLabUI/motion_panel.py
     CardiacArtifactLabUI/motion_results.py
+    CardiacArtifactLabUI/operation_logic.py
     CardiacArtifactLabUI/panel.py
     CardiacArtifactLabUI/process.py
     CardiacArtifactLabUI/reduction_panel.py
     CardiacArtifactLabUI/report_button.py
     CardiacArtifactLabUI/result_set.py
     CardiacArtifactLabUI/sample_data.py
+    CardiacArtifactLabUI/setting_controls.py
     CardiacArtifactLabUI/shapes.py
     CardiacArtifactLabUI/training_section.py
     CardiacArtifactLabUI/vessel_display.py

@@ -1,21 +1,24 @@
 """The CoMPACT Correction module."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
-import qt
 import slicer
-from slicer.parameterNodeWrapper import Choice, WithinRange, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import absolute, raw_request, vessels_from_nodes, volume_from_node
-from CardiacArtifactLabUI.controls import add_field, comparison_slider, line_edit, numbers_in
+from CardiacArtifactLabUI.controls import comparison_slider
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_correction_nodes
+from CardiacArtifactLabUI.operation_logic import VesselLogic
 from CardiacArtifactLabUI.result_set import table_rows
+from CardiacArtifactLabUI.setting_controls import operation_parameters
+
+# isort: split
+# The library can be imported only after CardiacArtifactLabUI.
+from CardiacArtifactLab.core.errors import InputError
+from CardiacArtifactLab.operations.motion import CORRECT_MOTION
 
 
 class CoMPACTCorrection(ScriptedLoadableModule):
@@ -29,23 +32,14 @@ class CoMPACTCorrection(ScriptedLoadableModule):
         )
 
 
-@parameterNodeWrapper
+@operation_parameters(CORRECT_MOTION)
 class CoMPACTCorrectionParameters:
-    inputVolume: slicer.vtkMRMLScalarVolumeNode
     tracePoints: bool = True
-    rawScan: str
-    phases: str
-    iterations: Annotated[int, WithinRange(1, 100)] = 10
-    cascade: bool = True
-    viewAngles: str
-    shotBoundaries: str
-    singleShot: bool = False
-    device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
-    model: str
-    result: slicer.vtkMRMLScalarVolumeNode
 
 
-class CoMPACTCorrectionLogic(JobLogic):
+class CoMPACTCorrectionLogic(VesselLogic):
+    operation, buildNodes = CORRECT_MOTION, staticmethod(build_correction_nodes)
+
     def start(
         self,
         volumeNode: Any,
@@ -55,54 +49,26 @@ class CoMPACTCorrectionLogic(JobLogic):
         phases: Sequence[float] | None = None,
         viewAngle: float | Sequence[float] | None = None,
         shotBoundaries: Sequence[float] | None = None,
-        iterations: int = 10,
-        cascade: bool = True,
-        model: str | None = None,
-        device: str = "auto",
+        **settings: Any,
     ) -> Job:
-        """Correct a volume around one centerline node or a list of them. The job's output is a new volume node.
+        """Correct a volume node, or the scan at a path, around one centerline node or a list of them.
 
-        The options are those of `CardiacArtifactLab.correct_motion`, in the volume's untransformed coordinates.
-        `volumeNode` may be the path of a raw scan, gated at the one percentage in `phases`.
+        The job's output is a new volume node. The `settings` are those of correct-motion in docs/commands.md;
+        `viewAngle`, `shotBoundaries` and a list of one in `phases` are other names for three of them.
         """
-        raw = raw_request(volumeNode, phases)
-        source, volume = (None, None) if raw else (volumeNode, volume_from_node(volumeNode))
-        vessels = vessels_from_nodes(centerlines, source, tracePoints)
-        options = {
+        if phases and len(phases) > 1:
+            raise InputError("Correction takes one cardiac phase. Score several to find the best one.")
+        renamed = {
+            "phase_percent": phases[0] if phases else None,
             "view_angle_deg": viewAngle,
             "shot_boundaries_mm": shotBoundaries,
-            "iterations": iterations,
-            "cascade": cascade,
-            "model": absolute(model),
-            "device": device,
         }
-        arguments = {
-            "volume": volume,
-            "raw": raw,
-            "centerlines": vessels.centerlines,
-            "waypoints": vessels.waypoints,
-            "options": options,
-        }
-        inputs = [source, *vessels.nodes]
-        return Job("motion.correct", arguments, inputs, lambda result: build_correction_nodes(result, source))
+        return super().start(volumeNode, centerlines, tracePoints=tracePoints, **renamed | settings)
 
 
 class CoMPACTCorrectionWidget(MotionPanel):
     logicClass = CoMPACTCorrectionLogic
     parametersClass = CoMPACTCorrectionParameters
-
-    def addOptions(self, form: Any) -> None:
-        super().addOptions(form)
-        for name, label, control, tip in (
-            ("iterations", "Most iterations:", qt.QSpinBox(), "It stops earlier when the score no longer improves."),
-            ("cascade", "Only where it helps:", qt.QCheckBox(), "Keep the input where it is still or would get worse."),
-            ("viewAngles", "View angle (°):", line_edit(), "One angle, or one per shot from the feet up."),
-            ("shotBoundaries", "Shot boundaries (mm):", line_edit(), "The S coordinates at which shots meet."),
-            ("singleShot", "Single shot:", qt.QCheckBox(), "The whole volume was scanned in one heartbeat."),
-        ):
-            self.controls[name] = add_field(form, label, control, tip)
-        for name in ("viewAngles", "shotBoundaries"):
-            self.controls[name].placeholderText = "estimated from the image"
 
     def addResults(self, form: Any) -> None:
         self.comparisonSlider = comparison_slider(form, self._compare)
@@ -115,16 +81,6 @@ class CoMPACTCorrectionWidget(MotionPanel):
     def showResult(self) -> None:
         self.comparisonSlider.value = 100
         super().showResult()
-
-    def startJob(self) -> Job:
-        chosen = self.parameters
-        return self.logic.start(
-            viewAngle=numbers_in(chosen.viewAngles, "view angle"),
-            shotBoundaries=[] if chosen.singleShot else numbers_in(chosen.shotBoundaries, "shot boundary"),
-            iterations=chosen.iterations,
-            cascade=chosen.cascade,
-            **self.sharedArguments(),
-        )
 
 
 class CoMPACTCorrectionTest(ScriptedLoadableModuleTest):

@@ -1,19 +1,20 @@
 """The Motion Artifact Scoring module."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import slicer
-from slicer.parameterNodeWrapper import Choice, parameterNodeWrapper
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.bridge import absolute, phases_from_node, raw_request, vessels_from_nodes
-from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.logic import JobLogic
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_score_nodes
+from CardiacArtifactLabUI.operation_logic import VesselLogic
 from CardiacArtifactLabUI.result_set import table_rows
+from CardiacArtifactLabUI.setting_controls import operation_parameters
+
+# isort: split
+# The library can be imported only after CardiacArtifactLabUI.
+from CardiacArtifactLab.operations.motion import SCORE
 
 
 class MotionArtifactScoring(ScriptedLoadableModule):
@@ -27,54 +28,22 @@ class MotionArtifactScoring(ScriptedLoadableModule):
         )
 
 
-@parameterNodeWrapper
+@operation_parameters(SCORE)
 class MotionArtifactScoringParameters:
     inputVolume: slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSequenceNode | None
     tracePoints: bool = True
-    rawScan: str
-    phases: str
-    device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
-    model: str
     result: slicer.vtkMRMLTableNode
 
 
-class MotionArtifactScoringLogic(JobLogic):
-    def start(
-        self,
-        volumeNode: Any,
-        centerlines: Any,
-        *,
-        tracePoints: bool = True,
-        phases: Sequence[float] | None = None,
-        model: str | None = None,
-        device: str = "auto",
-    ) -> Job:
-        """Score a volume or a sequence of phases along one centerline node or a list of them.
+class MotionArtifactScoringLogic(VesselLogic):
+    """The input may be a sequence of phases. A job's output is a table node with a row for every millimetre."""
 
-        `volumeNode` may be the path of a raw scan, gated at each of `phases` in percent.
-        The job's output is a table node with a row for every millimetre.
-        """
-        raw = raw_request(volumeNode, phases)
-        source = None if raw else volumeNode
-        volumes, reference = ({}, None) if raw else phases_from_node(source)
-        vessels = vessels_from_nodes(centerlines, reference, tracePoints)
-        arguments = {
-            "phases": volumes,
-            "raw": raw,
-            "centerlines": vessels.centerlines,
-            "waypoints": vessels.waypoints,
-            "options": {"model": absolute(model), "device": device},
-        }
-        inputs = [source, *vessels.nodes]
-        return Job("motion.score", arguments, inputs, lambda result: build_score_nodes(result, source, reference))
+    operation, buildNodes = SCORE, staticmethod(build_score_nodes)
 
 
 class MotionArtifactScoringWidget(MotionPanel):
     logicClass = MotionArtifactScoringLogic
     parametersClass = MotionArtifactScoringParameters
-
-    def startJob(self) -> Job:
-        return self.logic.start(**self.sharedArguments())
 
 
 class MotionArtifactScoringTest(ScriptedLoadableModuleTest):

@@ -14,11 +14,13 @@ from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.panel import JobPanel
 from CardiacArtifactLabUI.result_set import related_node, related_nodes, show_models_of
+from CardiacArtifactLabUI.setting_controls import add_setting
 from CardiacArtifactLabUI.training_section import TrainingSection
 
 # isort: split
 # The library can be imported only after CardiacArtifactLabUI.
 from CardiacArtifactLab.generator.settings import MOTION_MODELS, SETTINGS
+from CardiacArtifactLab.operations.common import DEVICE
 
 TASKS = [
     *("motion-vectors", "motion-score", "view-angle"),
@@ -69,7 +71,7 @@ class SyntheticDataGeneratorParameters:
     dataset: str
     fineTune: bool = True
     rounds: Annotated[int, WithinRange(1, 10_000)] = 5
-    device: Annotated[str, Choice(["auto", "cpu", "cuda"])] = "auto"
+    device: Annotated[str, Choice(list(DEVICE.choices))] = "auto"
     model: str
     result: slicer.vtkMRMLScalarVolumeNode
 
@@ -168,9 +170,7 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
 
     def addOptions(self, form: Any) -> None:
         self._addFields(form, ("raw", "Raw scan:", qt.QCheckBox(), "Also write the projections to the output folder."))
-
-    def addModelField(self, form: Any) -> None:
-        """Here the model is an output, in the training section."""
+        self.controls["device"] = add_setting(form, DEVICE)
 
     def addResults(self, form: Any) -> None:
         self.comparisonSlider = comparison_slider(form, self._showLayers)

@@ -25,7 +25,7 @@ from ..learning.inference import Networks
 from .acquisition import IMAGE_SPACING_MM
 from .networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
 from .pooling import pooled_geometry, pooled_projections
-from .results import DOMAINS, TRUTHS, CbctReduction
+from .results import DOMAINS, METHODS, TRUTHS, CbctReduction
 
 MARGIN_MM, OVERLAP = 24.0, 0.75
 SHARPENING = (-0.2, 1.4, -0.2)
@@ -109,7 +109,7 @@ def reduce_cbct_motion(
     """
     require_choice("truth", truth, TRUTHS)
     require_choice("domain", domain, DOMAINS)
-    require_choice("method", method, ("fdk", "sart-tv"))
+    require_choice("method", method, METHODS)
     networks, device, scan = (
         Networks(model, device),
         projector_device(device),

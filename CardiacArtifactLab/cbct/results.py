@@ -8,6 +8,7 @@ from ..core.volume import Volume
 
 TRUTHS = ("average-volume", "average-amplitude")
 DOMAINS = ("auto", "volume", "dual", "projection")
+METHODS = ("fdk", "sart-tv")
 CAUTION = (
     "A network changed this image directly, so compare it with the input. In the paper's study, readers preferred such "
     "a result for dose calculation, but not for positioning or contouring."

@@ -7,6 +7,8 @@ import click
 
 import CardiacArtifactLab as cal
 
+from ..operations import OPERATIONS
+from ..operations.common import LOOK
 from . import options
 from .printing import print_table
 
@@ -20,7 +22,7 @@ scheduler = click.option(
 @click.option(
     "--out", type=options.PATH, default="batch-output", show_default=True, help="Gets a folder for each case."
 )
-@click.option("--command", help="For rows that name none: score, correct-motion, reduce-metal or reduce-cbct-motion.")
+@click.option("--command", help=f"For rows that name none: {', '.join(OPERATIONS)}.")
 @scheduler
 @options.device
 @options.model
@@ -50,9 +52,7 @@ def batch(manifest: Path, out: Path, quiet: bool, **settings: Any) -> None:
 )
 @click.option("--samples-per-case", type=int, help="Default: a quarter of one training round.")
 @click.option("--phantoms", type=int, default=5, show_default=True, help="Procedural cases to add, of each kind.")
-@click.option("--noise-hu", type=float, help="Your scanner's noise. Default: varied.")
-@click.option("--blur-mm", type=float, help="The Gaussian blur of its kernel. Default: varied.")
-@click.option("--edge-gain", type=float, help="The edge enhancement of its kernel, 0 to 4.")
+@options.together(*map(options.option_of, LOOK))
 @options.seed
 @scheduler
 @options.quiet

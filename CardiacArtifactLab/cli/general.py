@@ -1,14 +1,16 @@
 """The commands that belong to no one artifact."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 import CardiacArtifactLab as cal
 
+from ..operations.common import READING
+from ..operations.running import is_raw, read_source
 from . import options
 from .printing import print_table
-from .raw import RawOptions, raw_options
 
 
 @click.command()
@@ -34,22 +36,50 @@ def demo(out: Path, device: str, quiet: bool) -> None:
     required=True,
     help="A .nrrd, .nii.gz or .mha file, or a new folder; for a raw scan, .h5.",
 )
-@options.series
-@raw_options
+@options.together(*map(options.option_of, READING))
 @options.quiet
-def convert(source: Path, out: Path, series: int | None, raw: RawOptions, quiet: bool) -> None:
+def convert(source: Path, out: Path, quiet: bool, **reading: Any) -> None:
     """Convert a DICOM folder or a volume to NRRD, NIfTI, MHA or DICOM; or a raw scan to a scan file."""
     from ..core.volume import require_hounsfield
     from ..io.volumes import names_dicom_folder
 
-    if raw.apply_to(source):
-        options.check_outputs([source, *raw.files], [out])
-        cal.write_scan(raw.read(source), out)
+    if is_raw(source, reading):
+        options.check_outputs([source, reading["geometry"], reading["r_peaks"]], [out])
+        cal.write_scan(read_source(source, reading), out)
         return
     options.check_outputs([source], [], [out])
-    volume = cal.read_volume(source, series=series)
+    volume = read_source(source, reading)
     if names_dicom_folder(out):
         require_hounsfield(volume)
-    cal.write_volume(volume, out, derived_from=source, series=series, description="Converted copy")
+    cal.write_volume(volume, out, derived_from=source, series=reading["series"], description="Converted copy")
     if not quiet:
         click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")
+
+
+def _points(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[list[float]]:
+    try:
+        return [[float(x), float(y), float(z)] for x, y, z in (text.split(",") for text in texts)]
+    except ValueError:
+        raise click.BadParameter("give three numbers, such as 17,-203,675") from None
+
+
+@click.command()
+@options.input_argument
+@click.option(
+    "--through", multiple=True, required=True, callback=_points, metavar="X,Y,Z", help="LPS mm; give two or more."
+)
+@click.option("--out", type=options.PATH, required=True, help="A .mrk.json file.")
+@click.option("--name", default="Traced vessel", help="The vessel's name.")
+@options.series
+@options.quiet
+def trace(source: Path, through: list[list[float]], out: Path, name: str, series: int | None, quiet: bool) -> None:
+    """Trace a centerline through points on a vessel."""
+    from ..io.centerlines import require_centerline_name
+
+    require_centerline_name(out)
+    options.check_outputs([source], [out])
+    with options.progress_bar(quiet) as progress:
+        line = cal.trace_centerline(cal.read_volume(source, series=series), through, name=name, progress=progress)
+    cal.write_centerlines([line], out)
+    if not quiet:
+        click.echo(f"Traced {line.distances_mm[-1]:.1f} mm.")

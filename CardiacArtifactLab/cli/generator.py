@@ -11,8 +11,7 @@ import CardiacArtifactLab as cal
 
 from ..generator.settings import SETTINGS
 from . import options
-
-Decorator = Callable[[Any], Any]
+from .options import Decorator
 
 optional_input = click.argument("source", metavar="[INPUT]", type=options.PATH, required=False)
 folder_out = click.option("--out", type=options.PATH, required=True, help="The folder to write to.")
@@ -92,11 +91,8 @@ def _command(kind: str, about: str, *inputs: Decorator) -> click.Command:
 
         _write([source, centerlines, trace, inhale], out, quiet, make)
 
-    for decorate in reversed(
-        [folder_out, options.seed, *inputs, *map(_option, fields(SETTINGS[kind])), options.device, options.quiet]
-    ):
-        run = decorate(run)
-    return click.command(kind, help=about)(run)
+    flags = [folder_out, options.seed, *inputs, *map(_option, fields(SETTINGS[kind])), options.device, options.quiet]
+    return click.command(kind, help=about)(options.together(*flags)(run))
 
 
 @click.command()

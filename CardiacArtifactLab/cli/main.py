@@ -10,18 +10,17 @@ import click
 
 from .. import __version__
 from ..core.errors import InputError, InputWarning
-from . import cbct, cohorts, general, generator, learning, metal, motion, raw
+from ..operations import OPERATIONS
+from . import cohorts, general, generator, learning, raw
+from .operations import command_of
 
 
 @click.group(
     commands=[
         general.demo,
         general.convert,
-        motion.score,
-        motion.correct_motion,
-        motion.trace,
-        metal.reduce_metal,
-        cbct.reduce_cbct_motion,
+        general.trace,
+        *map(command_of, OPERATIONS.values()),
         raw.reconstruct,
         generator.simulate,
         cohorts.dataset,

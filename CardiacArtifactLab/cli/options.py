@@ -1,41 +1,51 @@
 """Options and checks that several commands share."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import click
 from tqdm import tqdm
 
-from ..core.errors import DEVICES, InputError
+from ..core.errors import InputError
 from ..core.files import require_apart
 from ..core.progress import Progress
+from ..operations.common import DEVICE, MODEL, SERIES
+from ..operations.setting import SEVERAL, Setting
 
 PATH = click.Path(path_type=Path)
+Decorator = Callable[[Any], Any]
 
 
-def image_name(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
-    from ..io.volumes import require_volume_name
+def option_of(setting: Setting) -> Decorator:
+    if setting.kind is bool:
+        flags = f"--{setting.flag}/--{setting.off_flag}"
+        return click.option(flags, setting.name, default=setting.default, help=setting.help)
+    return click.option(
+        f"--{setting.flag}",
+        setting.name,
+        type=PATH if setting.takes_path else setting.kind,
+        nargs=max(setting.count, 1),
+        multiple=setting.count == SEVERAL,
+        required=setting.required,
+        help=setting.help + " Repeat the flag for each value." * (setting.count == SEVERAL),
+        # Click takes even a default of None for a value that was given.
+        **({} if setting.default is None else {"default": setting.default}),
+    )
 
-    if path:
-        require_volume_name(path)
-    return path
+
+def together(*decorators: Decorator) -> Decorator:
+    """As if they stood above one another."""
+    return lambda command: reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
 
 
-volume_out = click.option(
-    "--out", type=PATH, required=True, help="A .nrrd, .nii.gz or .mha file, or a new folder for a DICOM series."
-)
 input_argument = click.argument("source", metavar="INPUT", type=PATH)
-series = click.option("--series", type=int, help="Which volume of a DICOM folder that holds several, from 1.")
-centerlines = click.option("--centerlines", type=PATH, required=True, help=".mrk.json, .fcsv, .vtp or CSV.")
-report = click.option("--report", type=PATH, help="Also write this self-contained HTML report.")
-device = click.option("--device", type=click.Choice(DEVICES), default="auto", help="For the networks.")
-model = click.option(
-    "--model", type=PATH, help="A folder from `cardiaclab train`, used instead of the shipped weights."
-)
+series, device, model = map(option_of, (SERIES, DEVICE, MODEL))
 quiet = click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
-seed = click.option("--seed", type=int, default=0, show_default=True)
+seed = click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same result.")
 
 
 @contextmanager

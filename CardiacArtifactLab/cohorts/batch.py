@@ -2,39 +2,29 @@
 
 import logging
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..cbct.reduction import reduce_cbct_motion
-from ..core.centerline import Centerline
-from ..core.errors import InputError, InputWarning, require_choice
+from ..core.errors import InputError, InputWarning, require_choice, warn
 from ..core.files import FilePath, atomic_folder, require_apart, stamp
 from ..core.progress import Progress, silent
 from ..core.records import RecordFormat
-from ..core.scan import Scan
-from ..core.volume import Volume
-from ..io.centerlines import read_centerlines, write_centerlines
 from ..io.manifest import Entry, read_cases
-from ..io.scans import is_scan, read_scan
-from ..io.text_tables import parse_number, write_csv
-from ..io.volumes import read_volume, write_volume
-from ..metal.reduction import reduce_metal
-from ..motion.correction import correct_motion
-from ..motion.raw import reconstruct_coronaries
-from ..motion.scores import VesselScores
-from ..motion.scoring import score_motion
-from ..report.cbct import write_cbct_report
-from ..report.metal import write_metal_report
-from ..report.motion import write_correction_report, write_score_report
-from ..report.tables import write_scores, write_vectors
+from ..io.text_tables import write_csv
+from ..operations import OPERATIONS
+from ..operations.declaration import Operation
+from ..operations.running import is_raw, run_operation
 from .cluster import run_each
 
 DONE = RecordFormat("batch case", 1, "Delete it to run the case again.")
-OUTPUT_NAMES = ("corrected.nrrd", "scores.csv", "vectors.csv", "leads.nrrd", "leads.mrk.json", "report.html")
+OUTPUT_NAMES = {output.file_name for operation in OPERATIONS.values() for output in operation.outputs}
+COLUMNS = {
+    flag: setting
+    for operation in OPERATIONS.values()
+    for setting in operation.settings
+    for flag in filter(None, (setting.flag, setting.off_flag))
+}
 Row = dict[str, Any]
 
 
@@ -43,88 +33,36 @@ class _Case:
     entry: Entry
     command: str
     folder: Path
-    networks: dict[str, Any]
+    files: dict[str, Path | None]
+    """The centerlines, the model, and any other file that the row names, by column."""
+    device: str
 
     @property
     def request(self) -> Row:
         """A finished case is run again when any of this has changed."""
-        files = (self.entry.source, self.entry.centerlines, self.networks["model"])
         return {
             "command": self.command,
             "options": self.entry.options,
-            "files": [path and stamp(path) for path in files],
+            "files": [path and stamp(path) for path in (self.entry.source, *self.files.values())],
         }
 
-    @property
-    def phase(self) -> float | None:
-        if (cell := self.entry.options.get("phase")) and parse_number(cell.rstrip("% ")) is None:
-            raise InputError(f"The phase is '{cell}'. Give it in percent of the heartbeat.")
-        return parse_number(cell.rstrip("% ")) if cell else None
-
-    def source(self) -> Volume | Scan:
-        return (
-            read_scan(self.entry.source)
-            if is_scan(self.entry.source)
-            else read_volume(self.entry.source, series=self.entry.series)
-        )
-
-    def centerlines(self) -> list[Centerline]:
-        if self.entry.centerlines is None:
-            raise InputError(f"{self.command} needs centerlines. Give their file in a column 'centerlines'.")
-        return read_centerlines(self.entry.centerlines)
-
-
-def _mean_level(vessels: list[VesselScores]) -> float:
-    return round(float(np.concatenate([vessel.level for vessel in vessels]).mean()), 2)
-
-
-def _score(case: _Case, out: Path) -> Row:
-    lines, volume = case.centerlines(), case.source()
-    if isinstance(volume, Scan):
-        volume = reconstruct_coronaries(volume, lines, phase_percent=case.phase, device=case.networks["device"])
-    scores = score_motion(volume, lines, **case.networks)
-    write_scores(scores, out / "scores.csv")
-    write_score_report({"Scan": (volume, scores)}, out / "report.html")
-    return {"mean_level": _mean_level(scores)}
-
-
-def _correct_motion(case: _Case, out: Path) -> Row:
-    lines = case.centerlines()
-    result = correct_motion(case.source(), lines, phase_percent=case.phase, **case.networks)
-    write_volume(result.volume, out / "corrected.nrrd")
-    write_vectors(result, out / "vectors.csv")
-    write_correction_report(result, out / "report.html")
-    return {
-        "mean_level": _mean_level([v.before for v in result.vessels]),
-        "mean_level_after": _mean_level([v.after for v in result.vessels]),
-    }
-
-
-def _reduce_metal(case: _Case, out: Path) -> Row:
-    result = reduce_metal(
-        case.source(), method=case.entry.options.get("method", "auto"), phase_percent=case.phase, **case.networks
-    )
-    write_volume(result.volume, out / "corrected.nrrd")
-    write_volume(result.leads, out / "leads.nrrd")
-    if result.curves:
-        write_centerlines(result.curves, out / "leads.mrk.json")
-    write_metal_report(result, out / "report.html")
-    return {"leads": len(result.curves)}
-
-
-def _reduce_cbct_motion(case: _Case, out: Path) -> Row:
-    result = reduce_cbct_motion(case.source(), method=case.entry.options.get("method", "fdk"), **case.networks)
-    write_volume(result.volume, out / "corrected.nrrd")
-    write_cbct_report(result, out / "report.html")
-    return {"rms_change_hu": result.summary["rms_change_hu"]}
-
-
-COMMANDS: dict[str, Callable[[_Case, Path], Row]] = {
-    "score": _score,
-    "correct-motion": _correct_motion,
-    "reduce-metal": _reduce_metal,
-    "reduce-cbct-motion": _reduce_cbct_motion,
-}
+    def settings(self, operation: Operation) -> Row:
+        cells = {"device": self.device} | self.entry.options
+        settings: Row = {}
+        for setting in operation.settings:
+            if setting.takes_path:
+                settings[setting.name] = self.files.get(setting.flag)
+            elif setting.off_flag in cells:
+                settings[setting.name] = not setting.parse(cells[setting.off_flag])
+            else:
+                settings[setting.name] = setting.parse(cells.get(setting.flag, ""), decimal_comma=True)
+        # One manifest may mix commands, and volumes with raw scans.
+        raw = is_raw(self.entry.source, settings)
+        used = [setting for setting in operation.settings if raw or not setting.raw_only]
+        flags = {flag for setting in used for flag in (setting.flag, setting.off_flag)}
+        if ignored := [title for title in self.entry.options if title in COLUMNS and title not in flags]:
+            warn(f"These cells do not apply to {operation.name} on this input, and were ignored: {', '.join(ignored)}.")
+        return {setting.name: settings[setting.name] for setting in used}
 
 
 def _finished(case: _Case) -> Row | None:
@@ -139,12 +77,13 @@ def _run(case: _Case) -> Row:
     try:
         if row := _finished(case):
             return row
-        require_choice("command", case.command, COMMANDS)
+        require_choice("command", case.command, OPERATIONS)
+        operation = OPERATIONS[case.command]
         with warnings.catch_warnings(record=True) as caught, atomic_folder(case.folder, OUTPUT_NAMES) as scratch:
             warnings.simplefilter("always", InputWarning)
-            figures = COMMANDS[case.command](case, scratch)
+            result = run_operation(operation, [case.entry.source], case.settings(operation), scratch)
             message = " ".join(dict.fromkeys(str(w.message) for w in caught if w.category is InputWarning))
-            row = {"status": "done", "message": message, **figures}
+            row = {"status": "done", "message": message, **operation.figures(result)}
             outputs = sorted(path.name for path in scratch.iterdir())
             DONE.write(scratch / "done.json", {"request": case.request, "outputs": outputs, "row": row})
         return row
@@ -170,14 +109,18 @@ def run_batch(
     A case that fails does not stop the others, and one that is done is not run again. `command` serves the rows that
     name none; with centerlines they default to correct-motion. `scheduler` is the address of a Dask scheduler.
     """
-    require_choice("command", command or "score", COMMANDS)
-    entries, out, cases = read_cases(Path(manifest)), Path(out).resolve(), []
-    networks = {"model": model and Path(model).resolve(), "device": device}
+    require_choice("command", command or "score", OPERATIONS)
+    entries, out, cases = read_cases(Path(manifest), COLUMNS), Path(out).resolve(), []
     for entry in entries:
         if not (chosen := entry.options.get("command") or command or (entry.centerlines and "correct-motion")):
             raise InputError(f"The case {entry.name} has no command. Give --command, or a column 'command'.")
-        cases.append(_Case(entry, chosen, out / entry.name, networks))
-    inputs = [Path(manifest), *(path for entry in entries for path in (entry.source, entry.centerlines) if path)]
+        files = {"centerlines": entry.centerlines, "model": Path(model).resolve() if model else None}
+        for title, cell in entry.options.items():
+            if title in COLUMNS and COLUMNS[title].takes_path:
+                files[title] = Path(manifest).resolve().parent / cell.replace("\\", "/")
+        cases.append(_Case(entry, chosen, out / entry.name, files, device))
+    further = [path for case in cases for title, path in case.files.items() if path and title != "model"]
+    inputs = [Path(manifest), *(entry.source for entry in entries), *further]
     require_apart(inputs, [out / "summary.csv"], {case.folder for case in cases})
     rows = {
         case.entry.name: {"case": case.entry.name, "command": case.command, "status": "waiting", "message": ""}

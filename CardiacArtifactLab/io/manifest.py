@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -78,7 +79,7 @@ def _header_of(rows: list[Row]) -> int | None:
     return next((n for n, (_, cells) in enumerate(rows) if "input" in map(_heading, cells)), None)
 
 
-def _read_table(path: Path) -> list[Entry]:
+def _read_table(path: Path, further: Collection[str]) -> list[Entry]:
     def known_headings(rows: list[Row]) -> int:
         return 0 if (at := _header_of(rows)) is None else len(set(map(_heading, rows[at][1])) - {None})
 
@@ -92,7 +93,7 @@ def _read_table(path: Path) -> list[Entry]:
     # Of several headings that mean the same, the one listed first counts.
     columns = {
         name: next(titles.index(w) for w in words if w in titles)
-        for name, words in HEADINGS.items()
+        for name, words in ({name: (name,) for name in further} | HEADINGS).items()
         if set(words) & set(titles)
     }
     if ignored := [title for n, title in enumerate(titles) if title and n not in columns.values()]:
@@ -114,7 +115,8 @@ def _read_table(path: Path) -> list[Entry]:
         )
         assert source is not None
         name = row.pop("case", "")
-        entries.append(Entry(name, source, centerlines, {key: value.casefold() for key, value in row.items()}))
+        options = {key: value.casefold() if key in HEADINGS else value for key, value in row.items()}
+        entries.append(Entry(name, source, centerlines, options))
     return entries
 
 
@@ -127,6 +129,9 @@ def _read_folder(folder: Path) -> list[Entry]:
     return entries
 
 
-def read_cases(path: Path) -> list[Entry]:
-    """From a manifest, whose paths start from its own folder; or each volume and DICOM folder within a folder."""
-    return _named(path, _read_folder(path) if path.is_dir() else _read_table(path))
+def read_cases(path: Path, further: Collection[str] = ()) -> list[Entry]:
+    """From a manifest, whose paths start from its own folder; or each volume and DICOM folder within a folder.
+
+    The cells of `further` columns are kept as they were typed.
+    """
+    return _named(path, _read_folder(path) if path.is_dir() else _read_table(path, further))

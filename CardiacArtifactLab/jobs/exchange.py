@@ -2,23 +2,15 @@
 
 import dataclasses
 import json
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.centerline import Centerline
-from ..core.volume import Volume
-from ..generator.results import Simulation
-from ..motion.results import MotionCorrection, Shot, VesselCorrection
-from ..motion.scores import VesselScores
-
 REQUEST, RESULT, EVENTS = "request.json", "result.json", "events.jsonl"
-_TYPES = {
-    kind.__name__: kind
-    for kind in (Centerline, Volume, Simulation, MotionCorrection, Shot, VesselCorrection, VesselScores)
-}
+PACKAGE = __name__.partition(".")[0]
 
 
 def save(value: Any, path: Path) -> None:
@@ -32,7 +24,7 @@ def save(value: Any, path: Path) -> None:
             np.save(path.with_name(name), item)
             return {"$array": name}
         fields = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
-        return {"$type": type(item).__name__, **fields}
+        return {"$type": [type(item).__module__.removeprefix(PACKAGE), type(item).__name__], **fields}
 
     path.write_text(json.dumps(value, default=encode), encoding="utf-8")
 
@@ -41,6 +33,9 @@ def load(path: Path) -> Any:
     def decode(item: dict[str, Any]) -> Any:
         if "$array" in item:
             return np.load(path.with_name(item["$array"]))
-        return _TYPES[item.pop("$type")](**item) if "$type" in item else item
+        if "$type" not in item:
+            return item
+        module, name = item.pop("$type")
+        return getattr(import_module(PACKAGE + module), name)(**item)
 
     return json.loads(path.read_text(encoding="utf-8"), object_hook=decode)

@@ -77,7 +77,12 @@ def logics():
     """Needs the Slicer host."""
     classes = [getattr(sys.modules[name], f"{name}Logic") for name in MODULES]
     classes.append(sys.modules["CardiacArtifactLabUI.job"].Job)
-    return {f"{kind.__name__}.{name}": signature for kind in classes for name, signature in members(kind).items()}
+    surface = {f"{kind.__name__}.{name}": signature for kind in classes for name, signature in members(kind).items()}
+    for kind in (kind for kind in classes if hasattr(kind, "operation")):
+        declared = (f"{known.name}={known.default!r}" for known in kind.operation.settings if not known.required)
+        start = f"{kind.__name__}.start"
+        surface[start] = surface[start].replace("**settings", ", ".join(declared))
+    return surface
 
 
 def breaks(released, current):

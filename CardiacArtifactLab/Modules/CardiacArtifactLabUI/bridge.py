@@ -4,9 +4,8 @@ Work is done in the volume's own coordinates, before its parent transform, becau
 Centerlines are carried into them, and results go under the same transform.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -42,24 +41,6 @@ def write_volume_to_node(volume: Volume, node: Any) -> None:
 def absolute(path: Any) -> str | None:
     """For the worker, which has another working folder."""
     return str(Path(path).expanduser().resolve()) if path else None
-
-
-def source_of(source: Any) -> tuple[Volume | str | None, Any]:
-    """What a job reads, a volume or the path of a raw scan; and the node, if it is one."""
-    return (
-        (absolute(source), None)
-        if isinstance(source, str | PathLike) and source
-        else (volume_from_node(source), source)
-    )
-
-
-def raw_request(source: Any, phases_percent: Sequence[float] | None) -> dict[str, Any] | None:
-    """What a job needs to read a raw scan, if `source` is its path and not a node."""
-    if isinstance(source, str | PathLike):
-        return {"path": absolute(source), "percents": list(phases_percent or [])}
-    if phases_percent:
-        raise InputError("A cardiac phase applies to a raw scan only. Choose one, or leave the phase empty.")
-    return None
 
 
 def browser_of(node: Any) -> Any:

@@ -7,9 +7,6 @@ import ctk
 import qt
 import slicer
 
-from CardiacArtifactLab.core.errors import InputError
-from CardiacArtifactLab.io.text_tables import parse_number
-
 
 def section(layout: Any, title: str, collapsed: bool = False) -> tuple[Any, Any]:
     """A collapsible section and its form layout."""
@@ -97,21 +94,3 @@ def row_of(*controls: Any) -> Any:
     for control in controls:
         row.addWidget(control)
     return row
-
-
-def numbers_in(text: str, what: str) -> list[float] | None:
-    """The numbers typed into a field, or None if it is empty."""
-    numbers = []
-    for word in text.replace(";", " ").replace(", ", " ").split():
-        # "15,146" could be one number or two.
-        if "," in word or (number := parse_number(word)) is None:
-            raise InputError(f"'{word}' is not a {what}. Type numbers with decimal points and spaces between them.")
-        numbers.append(number)
-    return numbers or None
-
-
-def number_in(text: str, what: str) -> float | None:
-    """The one number typed into a field, or None if it is empty."""
-    if (numbers := numbers_in(text, what)) and len(numbers) > 1:
-        raise InputError(f"'{text}' is more than one {what}. Type one number.")
-    return numbers[0] if numbers else None

@@ -5,14 +5,14 @@ from typing import Any
 import qt
 
 from .centerline_selector import CenterlineSelection
-from .controls import add_field, numbers_in
+from .controls import add_field
 from .findings_view import FindingsView
 from .result_set import related_nodes
 from .volume_panel import VolumePanel, listed_nodes
 
 
 class MotionPanel(VolumePanel, CenterlineSelection):
-    """Its parameter class also has `tracePoints` and `phases`."""
+    """Its parameter class also has `tracePoints`."""
 
     volumeTip = "A coronary CT angiography in HU."
 
@@ -24,16 +24,9 @@ class MotionPanel(VolumePanel, CenterlineSelection):
         tip = "Trace a vessel through a list of two or more points. If off, each point stands alone."
         self.controls["tracePoints"] = add_field(form, "Trace point lists:", qt.QCheckBox(), tip)
         super().addOptions(form)
-        self.addPhaseField(form, "The cardiac phase at which to gate a raw scan. Scoring takes several.")
 
-    def sharedArguments(self) -> dict[str, Any]:
-        return {
-            "volumeNode": self.source(),
-            "centerlines": self.centerlineNodes(),
-            "tracePoints": self.parameters.tracePoints,
-            "phases": numbers_in(self.parameters.phases, "cardiac phase"),
-            **self.networkOptions(),
-        }
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"centerlines": self.centerlineNodes(), "tracePoints": self.parameters.tracePoints}
 
     def addResults(self, form: Any) -> None:
         self.findingsView = FindingsView(form, self.jobControls)

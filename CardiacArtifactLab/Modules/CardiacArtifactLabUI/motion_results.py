@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from CardiacArtifactLab.motion.results import MotionCorrection
-from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores, best_phases
+from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores
 from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
 from .result_set import RAW_NAME, ResultSet
@@ -28,39 +28,41 @@ def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
         yield worst, row
 
 
-def _add_shared(results: ResultSet, result: dict[str, Any]) -> None:
-    for line in result["traced"]:
+def _add_shared(results: ResultSet, done: dict[str, Any]) -> None:
+    for line in done["traced"]:
         results.add_curve("traced", line)
-    for name, volume in result["straightened"]:
+    for name, volume in done["straightened"]:
         results.add_volume("straightened", f"{name} straightened", volume, placed=False)
-    results.add_report(result["report"])
+    results.add_report(done["report"])
 
 
-def build_score_nodes(result: dict[str, Any], source: Any, reference: Any) -> Any:
+def build_score_nodes(done: dict[str, Any], source: Any, reference: Any) -> Any:
     """Returns the table of scores. Of a sequence, each vessel is shown in its best phase.
 
     `source` and `reference` are None for a raw scan, whose reconstructions are added.
     """
-    name, scores = source.GetName() if source else RAW_NAME, result["scores"]
-    results, several, best = ResultSet(f"{name} motion scores", reference), len(scores) > 1, best_phases(scores)
-    shown = [next(v for v in scores[phase] if v.name == vessel) for vessel, phase in best.items()]
+    name, scoring = source.GetName() if source else RAW_NAME, done["result"]
+    results, scores, several = ResultSet(f"{name} motion scores", reference), scoring.scores, len(scoring.scores) > 1
+    shown = [vessel for _, vessel in scoring.best]
     table = results.add_table("scores", f"{name} scores", score_rows(scores if several else shown))
     summary = [v.summary | ({"phase": phase} if several else {}) for phase in scores for v in scores[phase]]
     results.add_table("summary", f"{name} summary", summary)
-    findings = [row | ({"Best phase": best[v.name]} if several else {}) for v in shown for _, row in _findings(v)]
+    findings = [
+        row | ({"Best phase": phase} if several else {}) for phase, v in scoring.best for _, row in _findings(v)
+    ]
     results.add_table("findings", f"{name} findings", findings)
     add_coloured_vessels(results, f"{name} scored vessels", shown)
     add_score_plot(results, f"{name} score plot", [{"level": vessel} for vessel in shown])
-    _add_shared(results, result)
-    scans = [results.add_volume("phases", f"{name} {p}", volume) for p, volume in result["reconstructions"].items()]
+    _add_shared(results, done)
+    scans = [results.add_volume("phases", f"{name} {p}", volume) for p, volume in scoring.volumes.items()]
     return results.finish(table, source or scans[0])
 
 
-def build_correction_nodes(result: dict[str, Any], source: Any) -> Any:
+def build_correction_nodes(done: dict[str, Any], source: Any, reference: Any) -> Any:
     """Returns the corrected volume. `source` is None for a raw scan, whose plain reconstruction is added."""
-    correction: MotionCorrection = result["correction"]
+    correction: MotionCorrection = done["result"]
     name, vessels = source.GetName() if source else RAW_NAME, correction.vessels
-    results = ResultSet(f"{name} motion correction", source)
+    results = ResultSet(f"{name} motion correction", reference)
     corrected = results.add_volume("corrected", f"{name} corrected", correction.volume)
     results.add_table("scores", f"{name} vectors", vector_rows(correction))
     results.add_table("summary", f"{name} summary", [vessel.summary for vessel in vessels])
@@ -74,5 +76,5 @@ def build_correction_nodes(result: dict[str, Any], source: Any) -> Any:
     add_coloured_vessels(results, f"{name} corrected vessels", [vessel.after for vessel in vessels])
     add_motion_arrows(results, f"{name} motion arrows", vessels)
     add_score_plot(results, f"{name} score plot", [{"before": v.before, "after": v.after} for v in vessels])
-    _add_shared(results, result)
+    _add_shared(results, done)
     return results.finish(corrected, source or results.add_volume("phases", name, correction.original))

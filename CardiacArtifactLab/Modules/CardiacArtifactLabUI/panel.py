@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import qt
 import slicer
 import vtk
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
-from .controls import add_field, add_path_field, section
+from .controls import section
 from .job import Job
 from .job_controls import JobControls
 
@@ -16,7 +15,7 @@ from .job_controls import JobControls
 class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     """A subclass names its logic and parameter classes, and fills in the sections.
 
-    `controls` maps parameter names to their widgets. Every parameter class has `device`, `model` and `result`.
+    `controls` maps parameter names to their widgets. Every parameter class has `result`.
     """
 
     logicClass: Any
@@ -35,11 +34,6 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def addOptions(self, form: Any) -> None:
         raise NotImplementedError
-
-    def addModelField(self, form: Any) -> None:
-        self.controls["model"] = add_path_field(
-            form, "Model:", "the shipped one", "The folder of a model that you trained."
-        )
 
     def addResults(self, form: Any) -> None:
         raise NotImplementedError
@@ -60,8 +54,6 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.addInputs(section(self.layout, "Inputs")[1])
         self.expertSection, options = section(self.layout, "Expert options", collapsed=True)
         self.addOptions(options)
-        self.controls["device"] = add_field(options, "Device:", qt.QComboBox(), "auto uses a CUDA GPU if there is one.")
-        self.addModelField(options)
         self.jobControls = JobControls(self.layout, self.onApply)
         self.resultsSection, results = section(self.layout, "Results")
         self.addResults(results)
@@ -80,9 +72,6 @@ class JobPanel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.jobControls.cancel()
         self._disconnectParameters()
         self.removeObservers()
-
-    def networkOptions(self) -> dict[str, Any]:
-        return {"device": self.parameters.device, "model": self.parameters.model.strip()}
 
     def result(self) -> Any:
         """Read from the node, since the wrapper remembers a result that was deleted."""

@@ -6,10 +6,12 @@ import qt
 import slicer
 
 from CardiacArtifactLab.core.errors import InputError
+from CardiacArtifactLab.operations.common import LOOK
 
-from .controls import add_field, add_path_field, button, line_edit, number_in, plain_label, row_of
+from .controls import add_field, add_path_field, button, plain_label, row_of
 from .job import Job
 from .result_set import ResultSet, table_rows
+from .setting_controls import add_setting, value_of
 
 
 class TrainingSection:
@@ -22,13 +24,8 @@ class TrainingSection:
         controls["task"] = add_field(form, "Task:", qt.QComboBox(), "Which network to train.")
         tip = "A folder of your clean scans, or the path of a CSV manifest."
         controls["cases"] = add_path_field(form, "Cases:", "none: phantoms only", tip)
-        for name, label, tip in (
-            ("noiseHu", "Noise (HU):", "Your scanner's noise."),
-            ("blurMm", "Kernel blur (mm):", "The Gaussian blur of its kernel."),
-            ("edgeGain", "Kernel edge gain:", "The edge enhancement of its kernel, from 0 to 4."),
-        ):
-            controls[name] = add_field(form, label, line_edit(), tip)
-            controls[name].placeholderText = "varied"
+        for setting in LOOK:
+            controls[setting.scene_name] = add_setting(form, setting)
         controls["dataset"] = add_path_field(
             form, "Dataset folder:", "none: train on phantoms", "Where the labelled samples are kept."
         )
@@ -51,11 +48,7 @@ class TrainingSection:
     def _makeDataset(self) -> None:
         def start() -> Job:
             chosen = self._panel.parameters
-            look = {
-                "noise_hu": number_in(chosen.noiseHu, "noise level"),
-                "blur_mm": number_in(chosen.blurMm, "blur"),
-                "edge_gain": number_in(chosen.edgeGain, "edge gain"),
-            }
+            look = {setting.name: value_of(setting, chosen) for setting in LOOK}
             return self._panel.logic.startDataset(
                 chosen.task, chosen.cases.strip(), chosen.dataset.strip(), seed=chosen.seed, **look
             )

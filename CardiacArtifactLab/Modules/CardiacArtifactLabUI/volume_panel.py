@@ -1,12 +1,18 @@
-"""What the panels that read one CT share: the volume, a raw scan in its place, and the sample."""
+"""The panel of a declared operation: a volume or a scan on disk, a control for each setting, and the sample."""
 
+from collections.abc import Callable
 from typing import Any
 
 import slicer
 
-from .controls import add_field, add_path_field, button, line_edit, node_selector
+from CardiacArtifactLab.operations.common import READING
+from CardiacArtifactLab.operations.setting import Setting
+
+from .controls import add_field, add_path_field, button, node_selector, section
+from .job import Job
 from .panel import JobPanel
 from .sample_data import start_sample
+from .setting_controls import add_setting, stored_settings, value_of
 
 
 def listed_nodes(class_name: str) -> list[Any]:
@@ -16,15 +22,16 @@ def listed_nodes(class_name: str) -> list[Any]:
 
 
 class VolumePanel(JobPanel):
-    """Its parameter class also has `inputVolume` and `rawScan`."""
+    """Its logic names the operation, and its parameter class is made by `operation_parameters`."""
 
-    volumeTip: str
+    volumeTip = "A CT in HU."
 
     def addInputs(self, form: Any) -> None:
         self.controls["inputVolume"] = add_field(
             form, "CT volume:", node_selector("vtkMRMLScalarVolumeNode"), self.volumeTip
         )
         self.addFurtherInputs(form)
+        self._addSettings(form, lambda setting: setting.basic)
         self.sampleButton = button("Load sample phantom", "Generate a scan with this artifact.", self.onLoadSample)
         form.addRow("", self.sampleButton)
 
@@ -32,13 +39,24 @@ class VolumePanel(JobPanel):
         """The controls between the volume and the sample button."""
 
     def addOptions(self, form: Any) -> None:
-        tip = "A scan file, which is then used instead of the CT volume."
+        self._addSettings(form, lambda setting: not (setting.basic or setting.raw_only or setting in READING))
+        self.rawSection, form = section(self.layout, "Raw scan or file", collapsed=True)
+        tip = "A raw scan, a volume's file or a DICOM folder, which is then used instead of the CT volume."
         self.controls["rawScan"] = add_path_field(
-            form, "Raw scan:", "none: use the CT volume", tip, "Scan file (*.h5 *.hdf5)"
+            form, "Path:", "none: use the CT volume", tip, "Scan file (*.h5 *.hdf5);;All files (*)"
         )
+        self._addSettings(form, lambda setting: setting.scene_name not in self.controls)
 
-    def addPhaseField(self, form: Any, tip: str) -> None:
-        self.controls["phases"] = add_field(form, "Phase (%):", line_edit(), tip)
+    def _addSettings(self, form: Any, belongs: Callable[[Setting], bool]) -> None:
+        for setting in filter(belongs, stored_settings(self.logic.operation)):
+            self.controls[setting.scene_name] = add_setting(form, setting)
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords of the logic's `start`."""
+        return {setting.name: value_of(setting, self.parameters) for setting in stored_settings(self.logic.operation)}
+
+    def startJob(self) -> Job:
+        return self.logic.start(self.source(), **self.settings())
 
     def source(self) -> Any:
         return self.parameters.rawScan.strip() or self.parameters.inputVolume

@@ -38,7 +38,10 @@ def _coverage(geometry: Geometry, weights: np.ndarray, grid: Volume, backend: Ba
 
 
 def smooth_total_variation(image: np.ndarray, strength: float) -> np.ndarray:
-    """Chambolle's projection: it evens out differences of about `strength` and keeps edges."""
+    """Chambolle's projection: it evens out differences of about `strength` and keeps edges.
+
+    scikit-image's variant takes other steps, so it would change stored simulations when they are replayed.
+    """
     dual, result = np.zeros((3, *image.shape), np.float32), image
     for _ in range(TV_STEPS):
         slopes = np.stack([np.diff(result, axis=axis, append=result.take([-1], axis)) for axis in range(3)])

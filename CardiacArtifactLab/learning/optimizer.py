@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 from torch import nn
+from torch.optim.adamw import adamw
 
 NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
 SECOND_MOMENT_DECAY = 0.99
@@ -40,15 +41,26 @@ class Optimizer(torch.optim.Optimizer):
             state, gradient = self.state[weights], weights.grad
             if not state:
                 state.update(step=torch.zeros(()), mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
-            state["step"] += 1
-            mean = state["mean"].lerp_(gradient, 1 - self._momentum)
-            if weights.ndim > 1:
-                weights.mul_(1 - rate * self._weight_decay)
+            decay = self._weight_decay if weights.ndim > 1 else 0.0
             if self._orthogonalise and weights.ndim > 1 and len(weights) >= 16:
+                state["step"] += 1
+                mean = state["mean"].lerp_(gradient, 1 - self._momentum)
                 matrix = gradient.lerp(mean, self._momentum).flatten(1)
+                weights.mul_(1 - rate * decay)
                 weights.sub_(_orthogonalised(matrix).view(weights.shape), alpha=rate * 0.2 * max(matrix.shape) ** 0.5)
             else:
-                step = float(state["step"])
-                square = state["square"].lerp_(gradient.square(), 1 - SECOND_MOMENT_DECAY)
-                scale = (square / (1 - SECOND_MOMENT_DECAY**step)).sqrt_().add_(1e-8)
-                weights.addcdiv_(mean, scale, value=-rate / (1 - self._momentum**step))
+                adamw(
+                    [weights],
+                    [gradient],
+                    [state["mean"]],
+                    [state["square"]],
+                    [],
+                    [state["step"]],
+                    amsgrad=False,
+                    beta1=self._momentum,
+                    beta2=SECOND_MOMENT_DECAY,
+                    lr=rate,
+                    weight_decay=decay,
+                    eps=1e-8,
+                    maximize=False,
+                )

@@ -17,11 +17,13 @@ class Team:
     size: int = 1
 
     def average_gradients(self, network: nn.Module) -> None:
+        """DistributedDataParallel regroups its sums after the first step, so a resumed run could round otherwise."""
         if self.size > 1:
-            gradients = [weights.grad for weights in network.parameters() if weights.grad is not None]
-            distributed.all_reduce(total := torch.cat([gradient.flatten() for gradient in gradients]).cpu())
-            for gradient, part in zip(gradients, total.split([g.numel() for g in gradients]), strict=True):
-                gradient.copy_(part.view(gradient.shape) / self.size)
+            # Builds of PyTorch without distributed training lack this module.
+            from torch.distributed.algorithms.model_averaging.utils import average_parameters
+
+            gradients = (weights.grad for weights in network.parameters() if weights.grad is not None)
+            average_parameters(gradients, distributed.group.WORLD)  # type: ignore[arg-type]
 
     def leaders(self, value: float) -> float:
         """The leader's value. It also waits until the leader gets here."""

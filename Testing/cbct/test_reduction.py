@@ -2,6 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
+from monai.metrics.regression import compute_ssim_and_cs
+from scipy import ndimage
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.anatomy.resampling import regridded, resample
@@ -90,3 +93,14 @@ def test_a_real_thorax_from_an_independent_simulator_keeps_its_documented_gain(i
 @pytest.mark.xfail(strict=True, reason="the shipped weights miss the target: see docs/accuracy-and-speed.md")
 def test_that_thorax_reaches_the_target(independent_gain_db):
     assert independent_gain_db >= 3.5
+
+
+def test_ssim_agrees_with_monais():
+    rng = np.random.default_rng(0)
+    truth_hu = ndimage.gaussian_filter(rng.normal(0, 300, (12, 32, 32)), 1).astype(np.float32)
+    noisy_hu = truth_hu + rng.normal(0, 40, truth_hu.shape).astype(np.float32)
+    padded = (torch.from_numpy(np.pad(hu + 1000, 5, "symmetric"))[None, None] for hu in (noisy_hu, truth_hu))
+    expected = compute_ssim_and_cs(*padded, 3, [11] * 3, [1.5] * 3, data_range=2000)[0].mean().item()
+    quality = cal.image_quality(cal.Volume(noisy_hu, (4, 4, 4)), cal.Volume(truth_hu, (4, 4, 4)))
+    assert quality["ssim"] == pytest.approx(expected, abs=1e-3)
+    assert expected < 0.95

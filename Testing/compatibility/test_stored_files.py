@@ -56,6 +56,9 @@ def test_every_released_architecture_still_builds():
 def test_a_paused_training_run_ends_as_it_would_have():
     assert sum_task.trainer(Path("paused"), preset=replace(sum_task.PRESET, members=1)).run("command")
     resumed, expected = (load_file(f"{name}/member-0.safetensors") for name in ("paused", "finished"))
+    # Batch normalisation cancels the bias before it, whose gradient is therefore rounding noise, which Adam follows.
+    for weights in (resumed, expected):
+        del weights["0.bias"], weights["1.running_mean"]
     torch.testing.assert_close(resumed, expected, atol=2e-3, rtol=0)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -73,7 +74,7 @@ class ScanSource:
 
     def __init__(self, backgrounds: Mapping[str, Volume], binning: int = 1) -> None:
         self._backgrounds, self._grid = backgrounds, _binned_grid(SCANNED_SIZE, binning)
-        self._anatomy: dict[Case, tuple[Sampler, np.ndarray]] = {}
+        self._anatomy = cache(self._load)
 
     def _load(self, case: Case) -> tuple[Sampler, np.ndarray]:
         volume = self._backgrounds[case.name] if case.group == "real" else random_chest(case_rng(case.name))
@@ -83,10 +84,7 @@ class ScanSource:
 
     def chest(self, cases: Sequence[Case], rng: np.random.Generator) -> Volume:
         """One of the cases, stretched, turned, warped and shifted about the isocentre, with nodules."""
-        case, grid = pick_case(cases, GROUP_SHARES, rng), self._grid
-        if case not in self._anatomy:
-            self._anatomy[case] = self._load(case)
-        anatomy, centre_mm = self._anatomy[case]
+        (anatomy, centre_mm), grid = self._anatomy(pick_case(cases, GROUP_SHARES, rng)), self._grid
         frame = Rotation.from_euler("xyz", rng.normal(0, [4, 4, 6]), degrees=True).as_matrix()
         frame = frame * rng.uniform(0.92, 1.15) * rng.uniform(0.9, 1.12, 3) * [rng.choice([-1, 1]), 1, 1]
         centre_mm = centre_mm + rng.normal(0, [10, 12, 24])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -49,7 +50,7 @@ class LeadTask(SimulatedTask):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._anatomy: dict[Case, Sampler] = {}
+        self._anatomy = cache(self._load)
 
     def _load(self, case: Case) -> Sampler:
         if case.group == "real":
@@ -61,8 +62,5 @@ class LeadTask(SimulatedTask):
         return Sampler(thorax.tissues)
 
     def scene(self, cases: Sequence[Case], rng: np.random.Generator) -> Scene:
-        case = pick_case(cases, GROUP_SHARES, rng)
-        if case not in self._anatomy:
-            self._anatomy[case] = self._load(case)
-        anatomy = self._anatomy[case]
+        anatomy = self._anatomy(pick_case(cases, GROUP_SHARES, rng))
         return Scene(anatomy, random_leads(rng), random_metal_clutter(anatomy, np.zeros(3), rng))

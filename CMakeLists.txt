@@ -61,6 +61,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/core/breathing.py
     CardiacArtifactLab/core/centerline.py
     CardiacArtifactLab/core/changes.py
+    CardiacArtifactLab/core/devices.py
     CardiacArtifactLab/core/ecg.py
     CardiacArtifactLab/core/errors.py
     CardiacArtifactLab/core/files.py
@@ -150,7 +151,6 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/__init__.py
     CardiacArtifactLab/learning/checkpoint.py
     CardiacArtifactLab/learning/dataset.py
-    CardiacArtifactLab/learning/devices.py
     CardiacArtifactLab/learning/inference.py
     CardiacArtifactLab/learning/model_files.py
     CardiacArtifactLab/learning/optimizer.py
@@ -229,7 +229,9 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/tasks.py
     CardiacArtifactLab/training.py
   RESOURCES
+    CardiacArtifactLab/__init__.pyi
     CardiacArtifactLab/ct/cuda/kernels.cu
+    CardiacArtifactLab/py.typed
     CardiacArtifactLab/report/page.html
     CardiacArtifactLab/weights/cbct-dual/card.json
     CardiacArtifactLab/weights/cbct-dual/member-0.safetensors

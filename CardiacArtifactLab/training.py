@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .core.devices import network_device
 from .core.errors import InputError, require_choice, require_range
 from .core.files import FilePath
 from .core.progress import Progress, silent
@@ -16,7 +17,6 @@ from .core.volume import Volume, require_hounsfield
 from .io.manifest import case_key
 from .io.volumes import read_volume
 from .learning.dataset import INDEX_NAME, SampleDataset
-from .learning.devices import choose_device
 from .learning.model_files import SHIPPED_MODELS, cases_seen, find_model, load_ensemble, read_card, write_card
 from .learning.simulated_task import SimulatedTask, Site
 from .learning.task import Case
@@ -68,11 +68,27 @@ def train(
     device: str = "auto",
     progress: Progress = silent,
 ) -> bool:
-    """Train a model into the folder `out`, and say whether it is finished.
+    """Train a network, from nothing or from a trained model. The same call continues an interrupted run.
 
-    It stops after about `minutes`; the same call continues it. It simulates on phantoms and on `backgrounds`, which
-    are chest CT, one per patient; or it reads a `dataset`. `start_from`, a model's folder or "shipped", fine-tunes
-    that model. `rounds` replaces the preset's length.
+    Args:
+        task: The network, such as "motion-score". docs/training.md lists them.
+        out: The folder of the model.
+        backgrounds: Chest CT files, one for each patient, on which to simulate besides the phantoms.
+        dataset: A folder written by `make_dataset`, to read instead of simulating.
+        preset: The network's size and schedule: "compact", as shipped, or "paper".
+        start_from: The folder of a model to fine-tune, or "shipped".
+        rounds: How long to train. A round draws new samples and ends with a validation. By default the preset decides.
+        seed: The same seed gives the same model.
+        minutes: Pause after the first round that ends later than this.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        True if the model is finished, and False if it was paused.
+
+    Example:
+        >>> cal.train("metal-inpainting", "my-model", dataset="dataset", start_from="shipped", rounds=1)
+        True
     """
     require_range("The seed", seed, 0, 2**63)
     chosen = _task(task, backgrounds, dataset, ("train", "validation"))
@@ -100,7 +116,7 @@ def train(
         schedule = replace(schedule, rounds=rounds)
         words += ["--rounds", str(rounds)]
     with join_team() as team:
-        trainer = Trainer(chosen, schedule, Path(out), seed, choose_device(device), start, team, digest)
+        trainer = Trainer(chosen, schedule, Path(out), seed, network_device(device), start, team, digest)
         return trainer.run(shlex.join(words), minutes, progress if team.rank == 0 else silent)
 
 
@@ -111,7 +127,7 @@ def _stored_figures(
     [stored] = task.stored
     count = min(most, len(stored) * len(cases) // len(stored.cases))
     samples, batch_size = stored.draw(cases, count, rng), task.presets["compact"].batch_size
-    members = load_ensemble(find_model(task.name, model), task.network, choose_device(device))
+    members = load_ensemble(find_model(task.name, model), task.network, network_device(device))
     loss = {"loss": float(np.mean([mean_loss(task, member, samples, batch_size) for member in members]))}
     return loss | (task.test(model, device, cases, count, rng) if task.tests_on_draws else {})
 
@@ -128,8 +144,27 @@ def evaluate(
     device: str = "auto",
     progress: Progress = silent,
 ) -> dict[str, dict[str, float]]:
-    """Test figures for each kind of background: on phantoms that no model trains on and on `backgrounds`, or on the
-    test cases of a `dataset`. `record` adds them to the model's card."""
+    """Test a model on simulated samples of cases that it was not trained on.
+
+    Args:
+        task: The network, such as "motion-score". docs/training.md lists them.
+        model: A folder written by `train`, to use instead of the shipped weights.
+        backgrounds: Chest CT files on which to simulate besides the phantoms.
+        dataset: A folder written by `make_dataset`, whose test cases are used instead.
+        samples: The number of samples for each kind of background. By default the task decides.
+        record: Whether to store the figures in the model's `card.json`.
+        seed: The same seed gives the same samples.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The task's figures by name, for each kind of background.
+
+    Example:
+        >>> figures = cal.evaluate("metal-inpainting", dataset="dataset")
+        >>> list(figures)
+        ['phantom']
+    """
     require_range("The seed", seed, 0, 2**63)
     chosen, folder = _task(task, backgrounds, dataset, ("test",)), find_model(task, model)
     usual = (

@@ -8,7 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 NAME = "CardiacArtifactLab"
-SHIPPED_SUFFIXES = (".py", ".html", ".json", ".safetensors", ".png", ".cu")
+SHIPPED_SUFFIXES = (".py", ".pyi", ".typed", ".html", ".json", ".safetensors", ".png", ".cu")
 
 
 def shipped_files() -> dict[str, Path]:

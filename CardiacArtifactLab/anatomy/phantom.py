@@ -17,9 +17,17 @@ BLUR_MM = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """A motion-free scan, its coronary centerlines, and the stenoses painted on each vessel.
+    """What `make_phantom` returns: a scan without motion, and what was painted into it.
 
-    `landmarks_mm` are points of the chambers that correspond between hearts.
+    Args:
+        volume: The scan in HU.
+        centerlines: The coronaries in LPS mm, the right one first.
+        stenoses: The narrowings of each vessel, by its name.
+        landmarks_mm: Points of the chambers in LPS mm, which correspond between hearts.
+
+    Example:
+        >>> phantom.centerlines[0].name
+        'RCA'
     """
 
     volume: Volume
@@ -35,7 +43,21 @@ def make_phantom(
     spacing_mm: tuple[float, float, float] = (0.5, 0.5, 0.7),
     noise_hu: float = 18.0,
 ) -> Phantom:
-    """A heart with chambers, fat, lungs, bone and diseased coronaries, centred on the origin. Sizes are x, y, z."""
+    """Make a coronary CT angiography of a random heart, with chambers, fat, lungs, bone and diseased coronaries.
+
+    Args:
+        seed: The same seed gives the same heart.
+        size: The number of voxels along x, y and z. The heart lies at the origin, in their middle.
+        spacing_mm: The voxel size along x, y and z.
+        noise_hu: The standard deviation of the noise.
+
+    Returns:
+        The volume with its coronaries.
+
+    Example:
+        >>> cal.make_phantom(seed=1, size=(64, 64, 16)).volume.array.shape
+        (16, 64, 64)
+    """
     require_range("The seed", seed, 0, 2**63)
     require_range("The noise in HU", noise_hu, 0, 500)
     rng = np.random.default_rng(seed)

@@ -64,7 +64,21 @@ def _leg(sampler: Sampler, start_mm: np.ndarray, end_mm: np.ndarray) -> np.ndarr
 def trace_centerline(
     volume: Volume, through_mm: ArrayLike, *, name: str = "Traced vessel", progress: Progress = silent
 ) -> Centerline:
-    """Follow a contrast-filled vessel through two or more LPS points, in their order."""
+    """Follow a contrast-filled vessel through points that lie on it.
+
+    Args:
+        volume: A CT angiography in HU.
+        through_mm: Two or more points in LPS mm, in their order along the vessel.
+        name: The name of the vessel.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The centerline, with points 1 mm apart.
+
+    Example:
+        >>> ends_mm = centerlines[0].points_mm[[0, -1]]
+        >>> rca = cal.trace_centerline(volume, ends_mm, name="RCA")
+    """
     require_hounsfield(volume)
     points_mm = Centerline(name, np.asarray(through_mm)).points_mm
     if len(np.unique(points_mm, axis=0)) < 2:

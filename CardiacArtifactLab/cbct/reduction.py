@@ -11,13 +11,14 @@ from scipy import ndimage
 from ..anatomy.body import body_mask
 from ..anatomy.resampling import regridded, resample
 from ..core.changes import as_float, plus_change
+from ..core.devices import projector_device
 from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.padding import padding_of
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
-from ..ct.backends import choose_backend, projector_device
+from ..ct.backends import choose_backend
 from ..ct.fdk import Fdk
 from ..ct.reconstruction import reconstruct
 from ..ct.redundancy import is_full_turn, is_half_fan
@@ -102,10 +103,31 @@ def reduce_cbct_motion(
 ) -> CbctReduction:
     """Reduce the streaks and shading that free breathing leaves in a cone-beam CT of the chest.
 
-    A network changes the image directly, toward the mean of all breathing states (`average-volume`) or the sharper
-    state at the mean amplitude (`average-amplitude`). A raw scan is reconstructed by `method`, `fdk` or `sart-tv`, on
-    the grid of `size` and `spacing`. The domain `auto` is `dual` for the FDK of one half-fan turn, unless `model` has
-    only VE-Net; else `volume`.
+    A network changes the image directly, so compare the result with the input.
+
+    Args:
+        source: A volume in HU, or a raw scan.
+        truth: What to estimate: "average-volume", the mean of all breathing states, or "average-amplitude", the sharper
+            and less certain state at the mean depth of breathing.
+        domain: Whether networks correct the "volume", the "projection", or both ("dual"). "auto" is "dual" for the FDK
+            of one half-fan turn, unless `model` has only a volume network, and otherwise "volume".
+        method: For a raw scan, how to reconstruct: "fdk" or "sart-tv".
+        size: For a raw scan, the number of voxels along x, y and z. By default they cover the whole scan.
+        spacing: For a raw scan, the voxel size in mm along x, y and z. Without `size`, it defaults to 2 × 2 × 3.
+        model: A folder written by `train`, to use instead of the shipped weights.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The corrected volume, with the original.
+
+    References:
+        Amirian et al., Mitigation of motion-induced artifacts in cone beam computed tomography using deep convolutional
+        neural networks.
+
+    Example:
+        >>> result = cal.reduce_cbct_motion(chest, truth="average-amplitude")
+        >>> cal.write_volume(result.volume, "corrected.nrrd")
     """
     require_choice("truth", truth, TRUTHS)
     require_choice("domain", domain, DOMAINS)

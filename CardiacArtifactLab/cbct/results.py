@@ -17,7 +17,17 @@ CAUTION = (
 
 @dataclass(frozen=True, eq=False)
 class CbctReduction:
-    """`volume` is the corrected `original`: an estimate of `truth`, made in `domain`."""
+    """What `reduce_cbct_motion` returns.
+
+    Args:
+        volume: The corrected volume in HU.
+        original: The input, or the plain reconstruction of a raw scan, on the same grid.
+        truth: What was estimated: "average-volume" or "average-amplitude".
+        domain: Where the networks worked: "volume", "projection" or "dual".
+
+    Example:
+        >>> cal.write_volume(cbct.difference, "difference.nrrd")
+    """
 
     volume: Volume
     original: Volume
@@ -26,10 +36,12 @@ class CbctReduction:
 
     @property
     def difference(self) -> Volume:
+        """The corrected volume minus the original, in HU."""
         return self.volume.with_array(np.subtract(self.volume.array, self.original.array, dtype=np.float32))
 
     @property
     def summary(self) -> dict[str, object]:
+        """The truth, the domain, and the RMS and mean change in HU of the voxels that changed."""
         change_hu = self.difference.array
         changed_hu = change_hu[change_hu != 0] if change_hu.any() else np.zeros(1)
         return {

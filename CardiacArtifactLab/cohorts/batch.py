@@ -104,10 +104,27 @@ def run_batch(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> list[Row]:
-    """Run each case into its own folder under `out`, and return the rows of `out/summary.csv`.
+    """Run a command on every case of a manifest. A failure stops no other case, and a rerun skips what is done.
 
-    A case that fails does not stop the others, and one that is done is not run again. `command` serves the rows that
-    name none; with centerlines they default to correct-motion. `scheduler` is the address of a Dask scheduler.
+    Args:
+        manifest: A CSV file with a row for each case and a column for any option; or a folder of scans.
+        out: The folder that gets a subfolder for each case, and `summary.csv`.
+        command: The command, such as "reduce-metal", for rows that name none. By default, those with centerlines get
+            "correct-motion".
+        model: A folder written by `train`, to use instead of the shipped weights.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        scheduler: The address of a Dask scheduler whose workers see the same files. By default it runs here.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The rows of `summary.csv`: each case with its status, its message and its figures.
+
+    Example:
+        >>> with open("cases.csv", "w") as manifest:
+        ...     print("input,centerlines", file=manifest)
+        ...     print("scan.nrrd,tree.mrk.json", file=manifest)
+        >>> [row["status"] for row in cal.run_batch("cases.csv", "results", command="score")]
+        ['done']
     """
     require_choice("command", command or "score", OPERATIONS)
     entries, out, cases = read_cases(Path(manifest), COLUMNS), Path(out).resolve(), []

@@ -95,10 +95,25 @@ def make_dataset(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> None:
-    """Simulate labelled samples for `task` on a folder or manifest of clean `cases`, and on `phantoms` of each kind.
+    """Simulate labelled training samples on your own clean scans and on phantoms.
 
-    Whole cases go to training, validation or test. The same call finishes an interrupted dataset. The noise, the blur
-    and the edge gain of the kernel describe one scanner; left out, they vary. `scheduler` is a Dask address.
+    Whole cases go to training, validation or test. The same call finishes an interrupted dataset.
+
+    Args:
+        task: The network, such as "motion-score". docs/training.md lists them.
+        cases: A folder or a manifest of clean scans, or None for phantoms alone.
+        out: The folder of the dataset.
+        samples_per_case: By default, a quarter of one training round.
+        phantoms: The number of phantoms to add, of each kind that the task uses.
+        noise_hu: The noise of your scanner. By default it varies between samples, as do the next two.
+        blur_mm: The Gaussian blur of its reconstruction kernel.
+        edge_gain: The edge enhancement of that kernel, from 0 to 4.
+        seed: The same seed gives the same samples.
+        scheduler: The address of a Dask scheduler whose workers see the same files. By default it runs here.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Example:
+        >>> cal.make_dataset("lead-model", None, "data", phantoms=3, samples_per_case=1)
     """
     require_choice("task", task, TASKS)
     require_range("The seed", seed, 0, 2**63)

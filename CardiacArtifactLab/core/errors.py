@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Collection
 
-DEVICES = ("auto", "cpu", "cuda")
-
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the remedy."""

@@ -1,8 +1,9 @@
-"""Choosing where the projectors run, and laying data out for them."""
+"""The projectors of a device, and laying data out for them."""
 
 import numpy as np
 
-from ..core.errors import DEVICES, InputError, require_choice
+from ..core.devices import projector_gpu
+from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.volume import Volume
 from .cpu.backend import CpuBackend
@@ -12,24 +13,8 @@ Backend = CpuBackend | CudaBackend
 
 
 def choose_backend(device: str) -> Backend:
-    """CUDA if it is asked for, or if `device` is auto and CuPy finds a GPU."""
-    require_choice("device", device, DEVICES)
-    if device != "cpu":
-        try:
-            import cupy
-
-            if cupy.is_available():
-                return CudaBackend(cupy)
-        except (ImportError, RuntimeError):
-            pass
-    if device == "cuda":
-        raise InputError("Projecting on a GPU needs CuPy and a CUDA device. Install the extra `cuda`, or use the CPU.")
-    return CpuBackend()
-
-
-def projector_device(network_device: str) -> str:
-    """Where to project for networks on a device: a GPU that torch can use may still lack CuPy."""
-    return "cpu" if network_device == "cpu" else "auto"
+    cupy = projector_gpu(device)
+    return CudaBackend(cupy) if cupy else CpuBackend()
 
 
 def packed(array: np.ndarray) -> np.ndarray:

@@ -67,11 +67,28 @@ def reconstruct(
     device: str = "auto",
     progress: Progress = silent,
 ) -> Volume:
-    """Reconstruct a volume of `size` voxels and `spacing` mm (x, y, z), centred on the scan or on `centre_mm`.
+    """Reconstruct a volume from raw projections.
 
-    `auto` is `awcr` when a cardiac phase is given, `fdk` for one circle, and `awr` otherwise. `window` shapes their
-    ramp filter, and `motion`, on the output grid, makes them follow the tissue (MC-FBP).
-    `iterations` and `smoothing_hu` belong to `sart-tv`.
+    Args:
+        scan: The projections with their geometry.
+        method: "fdk" for one circle, "awr" (aperture-weighted wedge reconstruction) for any path, "awcr" for the same
+            with cardiac gating, or the iterative "sart-tv". "auto" chooses among the first three.
+        phase_percent: The cardiac phase to gate at, in percent of the R-R interval. It needs the scan's ECG.
+        size: The number of voxels along x, y and z. By default they cover the whole scan.
+        spacing: The voxel size in mm along x, y and z. By default it follows `size`, or else the detector's pixels.
+        centre_mm: The middle of the volume in LPS mm. By default it is the middle of the scan.
+        motion: Known motion on the output grid, which the back-projection then follows (MC-FBP).
+        window: The window of the ramp filter: "ram-lak", "shepp-logan", "cosine" or "hann", from sharp to smooth.
+        iterations: The number of passes over all views, for "sart-tv".
+        smoothing_hu: The differences in HU that total variation evens out after each pass of "sart-tv".
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The volume in HU. Voxels that the scan does not cover are -1024.
+
+    Example:
+        >>> heart = cal.reconstruct(scan, phase_percent=75, size=(20, 20, 8), spacing=(2, 2, 2))
     """
     require_choice("method", method, METHODS)
     if method == "auto":
@@ -99,7 +116,23 @@ def reconstruct(
 def partial_angle_images(
     scan: Scan, like: Volume, count: int, *, phase_percent: float | None = None, device: str = "auto"
 ) -> np.ndarray:
-    """`[count, z, y, x]` on the grid of `like`, each from an equal range of directions. They add up to HU + 1000."""
+    """Split a reconstruction into images that each come from an equal range of view directions.
+
+    Args:
+        scan: The projections with their geometry.
+        like: A volume whose grid the images take.
+        count: The number of ranges into which the half turn is divided, from 1 to 90.
+        phase_percent: The cardiac phase to gate at, in percent of the R-R interval.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+
+    Returns:
+        An array `[count, z, y, x]`. The images add up to the reconstruction in HU, plus 1000.
+
+    Example:
+        >>> parts = cal.partial_angle_images(scan, cal.Volume(np.zeros((4, 8, 8))), 9, phase_percent=75)
+        >>> parts.shape
+        (9, 4, 8, 8)
+    """
     require_range("The number of partial angles", count, 1, 90)
     engine = Awcr(scan, choose_backend(device), None if phase_percent is None else phase_percent / 100)
     return np.nan_to_num(np.stack(engine.partial_angles(like, count))) * (1000 / scan.water_per_mm)

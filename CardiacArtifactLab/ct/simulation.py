@@ -49,7 +49,23 @@ def project_moving(
 def simulate_scan(
     volume: Volume, geometry: Geometry, *, motion: Motion | None = None, ecg: Ecg | None = None, device: str = "auto"
 ) -> Scan:
-    """Noise-free line integrals of a volume in HU. The fields of `motion` lie on the volume's grid, with LPS axes."""
+    """Project a volume into noise-free line integrals, without scatter or beam hardening.
+
+    Args:
+        volume: The patient in HU. The gantry turns around x = y = 0.
+        geometry: The views to measure, such as from a `Scanner`.
+        motion: How the tissue moves. Its fields lie on the grid of `volume`, whose axes must then be LPS.
+        ecg: The heartbeats to store with the scan, for gating it later.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+
+    Returns:
+        The raw scan.
+
+    Example:
+        >>> block = cal.Volume(np.zeros((4, 8, 8)), spacing_mm=(5, 5, 5))
+        >>> cal.simulate_scan(block, cal.HALCYON.circular(arc_deg=10)).projections.shape
+        (20, 76, 320)
+    """
     grid, backend = volume if motion else reorient(volume), choose_backend(device)
     attenuation = packed(np.maximum(grid.array / 1000 + 1, 0) * WATER_PER_MM)
     if motion is None:

@@ -30,7 +30,15 @@ OUTPUT_NAMES = (
 
 
 def write_simulation(simulation: Simulation, folder: FilePath) -> None:
-    """Write the volumes, labels and `parameters.json` into a folder. They appear together or not at all."""
+    """Write a simulation's volumes, labels and `parameters.json`. They appear together or not at all.
+
+    Args:
+        simulation: What `simulate` returned.
+        folder: The folder to write to. The files of an earlier simulation in it are replaced.
+
+    Example:
+        >>> cal.write_simulation(simulation, "moving")
+    """
     earlier = OUTPUT_NAMES if (Path(folder) / "parameters.json").exists() else ()
     with atomic_folder(folder, earlier) as scratch:
         for name, volume in {"scan": simulation.volume, "truth": simulation.truth, **simulation.labels}.items():
@@ -62,7 +70,24 @@ def replay_simulation(
     device: str = "auto",
     progress: Progress = silent,
 ) -> Simulation:
-    """Repeat a simulation exactly. The file holds all but the volumes, which must be the same ones."""
+    """Repeat a simulation from its parameter file. On the same release and machine, the result is identical.
+
+    Args:
+        parameters: The `parameters.json` that `write_simulation` wrote.
+        volume: The clean volume that the simulation was made from, if there was one. The file holds only its checksum.
+        inhale: The same for the inhale phase of a breathing simulation.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The simulation.
+
+    Example:
+        >>> cal.write_simulation(simulation, "moving")
+        >>> again = cal.replay_simulation("moving/parameters.json", volume)
+        >>> np.array_equal(again.volume.array, simulation.volume.array)
+        True
+    """
     with PARAMETERS.reading(Path(parameters)) as stored:
         for name, given in (("volume", volume), ("inhale", inhale)):
             if fingerprint(given) != stored[f"{name}_sha256"]:

@@ -13,10 +13,23 @@ PARAMETERS = RecordFormat("simulation", 1, "Give the parameters.json that a simu
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The degraded `volume` and its `truth`, with the `parameters` that replay them.
+    """What `simulate` returns: a scan with an artifact, and the truth about it.
 
-    `labels` are further volumes by name, and `table` has a row for each labelled point. `beat` holds the leads at ten
-    cardiac phases in percent. The coordinates of the raw `scan` are the volume's minus `isocentre_mm`.
+    Args:
+        volume: The volume with the artifact, in HU.
+        truth: The same volume without it.
+        labels: Further volumes by name: the mask "leads", or breathing's second truth "average-amplitude".
+        centerlines: The coronaries or the leads, in LPS mm.
+        table: For motion, each centerline point's travel in mm; for breathing, each view's depth.
+        beat: The leads at ten cardiac phases, by percent.
+        scan: The projections, if they were asked for.
+        isocentre_mm: The point of `volume` that lies at the origin of `scan`, in LPS mm.
+        parameters: Every setting, given or drawn, from which `replay_simulation` repeats it.
+
+    Example:
+        >>> artifact_hu = simulation.volume.array - simulation.truth.array
+        >>> simulation.parameters["kind"]
+        'motion'
     """
 
     volume: Volume

@@ -51,10 +51,30 @@ def simulate(
     progress: Progress = silent,
     **settings: Any,
 ) -> Simulation:
-    """Make a `phantom`, or add `motion`, `leads` or `breathing` to a clean volume or, without one, to a phantom.
+    """Add an artifact to a clean volume or a phantom, so that the truth is known.
 
-    `centerlines` are the coronaries that move, or the courses of the leads. Breathing follows `trace` if there is one,
-    from `volume` to `inhale`. `raw` also keeps the projections. docs/synthetic-data.md lists the `settings`.
+    Args:
+        kind: "motion" of the coronaries, beating pacemaker "leads", "breathing" in a cone-beam scan, or just a
+            "phantom".
+        volume: A clean CT in HU. Without one, a phantom is made.
+        seed: Decides the phantom, and each setting that is left out.
+        centerlines: The coronaries that move, or the courses of your own leads, each ending at its tip.
+        trace: A recorded breathing trace to follow. Without one, a trace is made up.
+        inhale: The inhale phase of the patient, of whom `volume` is then the exhale phase.
+        raw: Whether to keep the projections too.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+        **settings: Those of the kind, such as `strength=8`. `cardiaclab simulate KIND --help` lists them with their
+            units; write underscores for the dashes.
+
+    Returns:
+        The volume with the artifact, its truth and its labels.
+
+    References:
+        Lossau's dissertation for motion (CoMoFACT) and leads, and Amirian et al. for breathing; see the README.
+
+    Example:
+        >>> moving = cal.simulate("motion", volume, centerlines=centerlines, seed=1, strength=8)
     """
     chosen, rng = draw_settings(kind, seed, settings), np.random.default_rng([seed, 3])
     given = {"volume": volume, "centerlines": centerlines, "trace": trace, "inhale": inhale, "raw": raw}

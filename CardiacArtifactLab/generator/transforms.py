@@ -69,9 +69,16 @@ class _RandSimulationd(RandomizableTransform, MapTransform):
 
 
 class RandCoronaryMotiond(_RandSimulationd):
-    """Random coronary motion on images in HU. `centerlines_key` holds a centerline file or a list of `Centerline`.
+    """A MONAI dictionary transform that adds random coronary motion.
 
-    `settings` fix what `simulate` would draw.
+    Args:
+        keys: The images to change. Each is a `MetaTensor` in HU with one channel.
+        centerlines_key: The entry that holds a centerline file, or a list of `Centerline`.
+        prob: The probability, 0 to 1, that an item is changed.
+        **settings: Those of `simulate("motion")` to hold fixed. The others are drawn for each item.
+
+    Example:
+        >>> add_motion = cal.RandCoronaryMotiond("image", centerlines_key="centerlines", prob=0.3, strength=6)
     """
 
     kind = "motion"
@@ -81,9 +88,16 @@ class RandCoronaryMotiond(_RandSimulationd):
 
 
 class RandPacemakerLeadsd(_RandSimulationd):
-    """Random beating leads on chest images in HU. `label_key` receives their mask, which is empty when none are added.
+    """A MONAI dictionary transform that adds random beating pacemaker leads to a chest CT.
 
-    `settings` fix what `simulate` would draw.
+    Args:
+        keys: The images to change. Each is a `MetaTensor` in HU with one channel.
+        label_key: The entry that receives the mask of the leads, which is empty when none are added.
+        prob: The probability, 0 to 1, that an item is changed.
+        **settings: Those of `simulate("leads")` to hold fixed. The others are drawn for each item.
+
+    Example:
+        >>> add_leads = cal.RandPacemakerLeadsd("image", label_key="leads", prob=0.2, coil=True)
     """
 
     kind = "leads"

@@ -37,8 +37,20 @@ def shards_of(index: dict[str, Any]) -> list[Shard]:
 
 
 class SampleDataset(torch.utils.data.Dataset[Samples]):
-    """One split of a dataset, for a torch or MONAI data loader. Each item is a dictionary of float tensors, read from
-    disk when it is asked for; `transform` is applied to it."""
+    """One split of a dataset, for a torch or MONAI data loader.
+
+    Each item is a dictionary of float tensors, which is read from disk when it is asked for.
+
+    Args:
+        folder: A folder written by `make_dataset`.
+        split: "train", "validation" or "test".
+        transform: A function to apply to each item.
+
+    Example:
+        >>> samples = cal.SampleDataset("dataset", "train")
+        >>> sorted(samples[0])
+        ['clean', 'known', 'measured']
+    """
 
     def __init__(self, folder: FilePath, split: str = "train", transform: Any = None) -> None:
         require_choice("split", split, SPLITS)
@@ -80,7 +92,13 @@ class SampleDataset(torch.utils.data.Dataset[Samples]):
         return {key: torch.cat([part[key] for part in parts]) for key in parts[0]}
 
     def draw(self, cases: Sequence[Case], count: int, rng: np.random.Generator) -> Samples:
-        """Random samples of some cases, without repeats while they last."""
+        """Random samples, stacked by name, without repeats while they last.
+
+        Args:
+            cases: Those of `self.cases` to draw from.
+            count: The number of samples.
+            rng: The source of randomness.
+        """
         pool = [
             np.arange(shard.count) + start
             for shard, start in zip(self._shards, self._starts, strict=False)

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import torch
 from torch import nn
 
+from ..core.devices import network_device
 from ..core.errors import warn
 from ..core.files import FilePath
-from .devices import choose_device
 from .model_files import find_model, load_ensemble
 
 Result = TypeVar("Result")
@@ -18,7 +18,7 @@ class Networks:
     """Loads each ensemble when it is first used, and moves to the CPU if the GPU runs out of memory."""
 
     def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
-        self._model, self.device = model, choose_device(device)
+        self._model, self.device = model, network_device(device)
         self._ensembles: dict[str, list[nn.Module]] = {}
 
     def is_own(self, task: str) -> bool:

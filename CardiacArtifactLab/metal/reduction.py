@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.changes import as_float, on_grid_of, plus_change
+from ..core.devices import projector_device
 from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume, reorient, require_hounsfield, slices_of
-from ..ct.backends import projector_device
 from ..learning.inference import Networks
 from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
 from .finding import find_leads
@@ -72,10 +72,31 @@ def reduce_metal(
     device: str = "auto",
     progress: Progress = silent,
 ) -> MetalReduction:
-    """Remove the artifacts of pacemaker leads, and with `reinsert` put the leads back.
+    """Remove the streaks that moving pacemaker leads leave in a CT, and find the leads.
 
-    `auto` is `image` for a volume and `dypar+` for a raw scan. `dypar`, `second-pass` and `nmar` are there to compare.
-    The phase and the grid apply to a raw scan, as in `reconstruct`.
+    Args:
+        source: A volume in HU with thin axial slices, or a raw scan.
+        method: "image" works from the volume alone, and "dypar+" on the projections; "auto" takes whichever fits the
+            source. "dypar", "second-pass" and "nmar" are baselines to compare with.
+        reinsert: Whether to paint the leads back, where they were in the middle of the scan.
+        phase_percent: For a raw scan, the cardiac phase to gate at, in percent of the R-R interval.
+        size: For a raw scan, the number of voxels along x, y and z. By default they cover the whole scan.
+        spacing: For a raw scan, the voxel size in mm along x, y and z.
+        centre_mm: For a raw scan, the middle of the volume in LPS mm.
+        model: A folder written by `train`, to use instead of the shipped weights.
+        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The corrected volume and the leads. Without a lead, the volume equals the input.
+
+    References:
+        Lossau et al., Learning Metal Artifact Reduction in Cardiac CT Images with Moving Pacemakers.
+
+    Example:
+        >>> result = cal.reduce_metal(volume)
+        >>> result.message
+        'No pacemaker lead was found, so nothing was changed.'
     """
     require_choice("method", method, METHODS)
     grid = {"phase_percent": phase_percent, "size": size, "spacing": spacing, "centre_mm": centre_mm}

@@ -10,8 +10,20 @@ METHODS = ("auto", "image", "dypar+", "dypar", "second-pass", "nmar")
 
 @dataclass(frozen=True, eq=False)
 class MetalReduction:
-    """`volume` is the corrected `original`. On the same grid, `leads` numbers each group of touching leads from 1, and
-    `probability` is that of a lead in each voxel. Each of `curves` ends at a lead's tip."""
+    """What `reduce_metal` returns. All its volumes share one grid.
+
+    Args:
+        volume: The corrected volume in HU.
+        original: The input, or the plain reconstruction of a raw scan.
+        leads: A label map that numbers each group of touching leads from 1.
+        probability: The probability, 0 to 1, of a lead in each voxel.
+        curves: The course of each lead in LPS mm, ending at its tip.
+        method: The method that was used.
+
+    Example:
+        >>> tips_mm = [curve.points_mm[-1] for curve in metal.curves]
+        >>> cal.write_volume(metal.leads, "leads.nrrd")
+    """
 
     volume: Volume
     original: Volume
@@ -22,6 +34,7 @@ class MetalReduction:
 
     @property
     def message(self) -> str:
+        """One sentence on what was found and done."""
         if self.method in ("second-pass", "nmar"):
             found = self.leads.array.any()
             return (
@@ -36,7 +49,7 @@ class MetalReduction:
 
     @property
     def summary(self) -> list[dict[str, object]]:
-        """A row for each curve, with its tip in LPS."""
+        """A row for each lead, with its length and its tip in LPS mm."""
         return [
             {
                 "lead": curve.name,

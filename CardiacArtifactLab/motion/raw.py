@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..core.centerline import Centerline, runs_of
+from ..core.devices import projector_device
 from ..core.errors import InputError, require_range
 from ..core.geometry import Geometry
 from ..core.progress import Progress, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume
 from ..ct.awcr import Awcr
-from ..ct.backends import choose_backend, projector_device
+from ..ct.backends import choose_backend
 from ..ct.motion import Motion
 from ..ct.reconstruction import make_grid, to_hounsfield
 from .field import lattice_mm, upsample

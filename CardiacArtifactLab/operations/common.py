@@ -7,7 +7,7 @@ from typing import Any
 
 import CardiacArtifactLab as cal
 
-from ..core.errors import DEVICES
+from ..core.devices import DEVICES
 from .declaration import Output
 from .setting import SEVERAL, Setting
 

@@ -11,7 +11,16 @@ WINDOW_HU = (-1000, 400)
 
 
 def write_cbct_report(result: CbctReduction, path: FilePath, *, reference: Volume | None = None) -> None:
-    """Write one HTML page with slices before and after, and with their quality if the true volume is known."""
+    """Write a report with the cone-beam slices that changed most, before and after.
+
+    Args:
+        result: What `reduce_cbct_motion` returned.
+        path: The HTML file to write. Its pictures are inside it.
+        reference: The true volume, if it is known, for a table of image quality.
+
+    Example:
+        >>> cal.write_cbct_report(cbct, "report.html")
+    """
     coronal = {"Coronal": (1, int(reorient(result.volume).size[1]) // 2)}
     figure = comparison_figure(
         result.original, result.volume, axial_planes(result.original, result.volume, 2) | coronal, WINDOW_HU

@@ -29,7 +29,15 @@ def _leads_figure(result: MetalReduction) -> Figure:
 
 
 def write_metal_report(result: MetalReduction, path: FilePath) -> None:
-    """Write one HTML page with the leads that were found, and slices before and after."""
+    """Write a report with the leads that were found, and slices before and after.
+
+    Args:
+        result: What `reduce_metal` returned.
+        path: The HTML file to write. Its pictures are inside it.
+
+    Example:
+        >>> cal.write_metal_report(metal, "report.html")
+    """
     figure = comparison_figure(
         result.original, result.volume, axial_planes(result.original, result.volume, 3), WINDOW_HU
     )

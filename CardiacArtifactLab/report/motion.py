@@ -22,7 +22,15 @@ def _flagged(scores: VesselScores) -> str:
 
 
 def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]]], path: FilePath) -> None:
-    """Write one HTML page on a volume and its scores, given under a name; or on several cardiac phases."""
+    """Write a report that shows each vessel straightened, with its scores.
+
+    Args:
+        phases: A volume and its scores under any name; or those of several cardiac phases, to compare them.
+        path: The HTML file to write. Its pictures are inside it.
+
+    Example:
+        >>> cal.write_score_report({"75 %": (volume, scores)}, "report.html")
+    """
     best = best_phases({phase: scores for phase, (_, scores) in phases.items()})
     table, sections = [], []
     for name, best_phase in best.items():
@@ -40,7 +48,15 @@ def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]
 
 
 def write_correction_report(correction: MotionCorrection, path: FilePath) -> None:
-    """Write one HTML page that shows each vessel before and after."""
+    """Write a report that shows each vessel before and after motion correction.
+
+    Args:
+        correction: What `correct_motion` returned.
+        path: The HTML file to write. Its pictures are inside it.
+
+    Example:
+        >>> cal.write_correction_report(correction, "report.html")
+    """
     shots = [{name: round(value, 2) for name, value in asdict(shot).items()} for shot in correction.shots]
     sections = [
         Section("Summary", LEGEND, [vessel.summary for vessel in correction.vessels]),

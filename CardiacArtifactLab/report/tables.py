@@ -25,7 +25,15 @@ def score_rows(scores: Scores) -> list[dict[str, object]]:
 
 
 def write_scores(scores: Scores, path: FilePath) -> None:
-    """Write scores as CSV. Those of several phases get a last column, `phase`."""
+    """Write motion scores as a table, with a row for every millimetre of each vessel.
+
+    Args:
+        scores: What `score_motion` returned; or several such results by cardiac phase, which adds a column `phase`.
+        path: The CSV file to write.
+
+    Example:
+        >>> cal.write_scores(scores, "scores.csv")
+    """
     write_csv(score_rows(scores), path)
 
 
@@ -45,5 +53,13 @@ def vector_rows(correction: MotionCorrection) -> list[dict[str, object]]:
 
 
 def write_vectors(correction: MotionCorrection, path: FilePath) -> None:
-    """Write each point's motion, its level before and after, and its outcome as CSV."""
+    """Write a table with each centerline point's motion in mm, its level before and after, and its outcome.
+
+    Args:
+        correction: What `correct_motion` returned.
+        path: The CSV file to write.
+
+    Example:
+        >>> cal.write_vectors(correction, "vectors.csv")
+    """
     write_csv(vector_rows(correction), path)

@@ -10,6 +10,7 @@ from torch import nn
 
 from ...anatomy.body import body_mask
 from ...anatomy.resampling import centred_grid, regridded, resample
+from ...core.devices import projector_device
 from ...core.files import FilePath
 from ...core.scan import WATER_PER_MM
 from ...ct.backends import choose_backend
@@ -112,9 +113,8 @@ class VolumeTask(SimulatedTask):
                     pooled_geometry(halcyon_turn(place[:3], VIEWS["fdk"], BINNING)),
                     centred_grid(images_hu.shape[:0:-1], SPACING_MM, place[3:]),
                 )
-                changes_hu.append(
-                    network.projection_change_hu(projections, Fdk(geometry, grid, choose_backend("auto")), WATER_PER_MM)
-                )
+                fdk = Fdk(geometry, grid, choose_backend(projector_device(projections.device.type)))
+                changes_hu.append(network.projection_change_hu(projections, fdk, WATER_PER_MM))
             images_hu = images_hu + torch.stack(changes_hu)
         weights = batch["body"][:, None] + 0.05
         squared = ((network(images_hu) - batch["truths_hu"]).square() * weights).sum((2, 3, 4)) / weights.sum((2, 3, 4))

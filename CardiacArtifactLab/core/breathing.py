@@ -9,7 +9,16 @@ from .errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class BreathingTrace:
-    """A signal in any unit that rises as the patient breathes in."""
+    """A breathing signal over time.
+
+    Args:
+        times_s: Four or more rising times, in seconds.
+        amplitudes: The signal at each time, in any unit. It rises as the patient breathes in.
+
+    Example:
+        >>> times_s = np.arange(0, 30, 0.1)
+        >>> trace = cal.BreathingTrace(times_s, np.sin(np.pi * times_s / 4) ** 4)
+    """
 
     times_s: np.ndarray
     amplitudes: np.ndarray
@@ -26,7 +35,11 @@ class BreathingTrace:
         object.__setattr__(self, "amplitudes", amplitudes)
 
     def depth(self, elapsed_s: np.ndarray) -> np.ndarray:
-        """0 at a usual exhale and 1 at a usual inhale, at times since the trace's start."""
+        """The depth of breathing: 0 at a usual exhale and 1 at a usual inhale.
+
+        Args:
+            elapsed_s: Times since the start of the trace, in seconds.
+        """
         length_s = self.times_s[-1] - self.times_s[0]
         if elapsed_s.min() < 0 or elapsed_s.max() > length_s:
             raise InputError(

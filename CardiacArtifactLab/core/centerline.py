@@ -16,7 +16,17 @@ CONTRAST_HU = 150.0
 
 @dataclass(frozen=True, eq=False)
 class Centerline:
-    """A named polyline of one or more LPS points, `points_mm[n, 3]`."""
+    """A named line along the middle of a vessel. A single point marks one place on it.
+
+    Args:
+        name: The vessel's name, which labels it in tables and reports.
+        points_mm: One or more points `[n, 3]` in LPS mm, in order along the vessel.
+
+    Example:
+        >>> line = cal.Centerline("RCA", [[0, 0, 0], [0, 3, 4]])
+        >>> line.distances_mm.tolist()
+        [0.0, 5.0]
+    """
 
     name: str
     points_mm: np.ndarray
@@ -33,16 +43,30 @@ class Centerline:
         return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(self.points_mm, axis=0), axis=1))])
 
     def points_at(self, distances_mm: np.ndarray) -> np.ndarray:
+        """The points at given distances along the line.
+
+        Args:
+            distances_mm: Distances from the first point, in mm.
+        """
         known = self.distances_mm
         return np.stack([np.interp(distances_mm, known, axis) for axis in self.points_mm.T], axis=-1)
 
     def stations_mm(self, step_mm: float) -> np.ndarray:
-        """Evenly spaced distances from end to end, about `step_mm` apart."""
+        """Evenly spaced distances from one end of the line to the other.
+
+        Args:
+            step_mm: About how far apart they are, in mm.
+        """
         length_mm = self.distances_mm[-1]
         require_at_most(f"The centerline '{self.name}'", length_mm, MAX_LENGTH_MM, "mm")
         return np.linspace(0, length_mm, round(length_mm / step_mm) + 1)
 
     def resampled(self, step_mm: float) -> "Centerline":
+        """The same line with evenly spaced points.
+
+        Args:
+            step_mm: About how far apart they are, in mm.
+        """
         return Centerline(self.name, self.points_at(self.stations_mm(step_mm)))
 
 

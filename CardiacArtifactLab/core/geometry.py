@@ -11,7 +11,18 @@ PER_VIEW = ("angles_deg", "table_mm", "centre_column", "centre_row", "source_shi
 
 @dataclass(frozen=True)
 class Detector:
-    """Pixel counts and sizes. A curved detector is an arc around the source."""
+    """The pixels of a detector.
+
+    Args:
+        columns: The number of pixels across the fan.
+        rows: The number of pixels along the axis of rotation.
+        column_mm: The width of a pixel at the detector, in mm.
+        row_mm: The height of a pixel at the detector, in mm.
+        curved: Whether the detector is an arc around the source, and not a flat panel.
+
+    Example:
+        >>> panel = cal.Detector(columns=512, rows=384, column_mm=0.8, row_mm=0.8, curved=False)
+    """
 
     columns: int
     rows: int
@@ -22,11 +33,26 @@ class Detector:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A cone-beam scan around z. Each per-view value may be given once for all views.
+    """Where the source and the detector are in each view of a scan around the z axis.
 
-    The source is at `angles_deg` from +x toward +y and at the height `table_mm`. The ray through the axis meets the
-    detector at the pixel `centre_column`, `centre_row`. `source_shift_mm` moves the focal spot alone: along the
-    columns, outward, and along z.
+    A value that belongs to each view may also be given once for all. The geometry page has the definitions.
+
+    Args:
+        detector: The detector's pixels.
+        source_distance_mm: The distance from the source to the axis, in mm.
+        detector_distance_mm: The distance from the source to the detector, in mm.
+        angles_deg: The source's angle in each view, in degrees from +x toward +y.
+        table_mm: The source's z in each view, in mm.
+        centre_column: The column at which the ray through the axis meets the detector, in each view.
+        centre_row: The row at which that ray meets the detector, in each view.
+        source_shift_mm: How far the focal spot alone is moved in each view, in mm: along the columns, outward, and
+            along z.
+        times_s: The time of each view in seconds, which gating needs.
+
+    Example:
+        >>> panel = cal.Detector(512, 384, 0.8, 0.8, curved=False)
+        >>> cal.Geometry(panel, 1000, 1500, np.arange(360), 0, 255.5, 191.5).shape
+        (360, 384, 512)
     """
 
     detector: Detector
@@ -57,16 +83,24 @@ class Geometry:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """That of its projections: views, rows, columns."""
+        """The shape of the projections: views, rows, columns."""
         return len(self.angles_deg), self.detector.rows, self.detector.columns
 
     def select(self, views: slice | np.ndarray) -> "Geometry":
+        """The geometry of some of the views.
+
+        Args:
+            views: A slice, or the numbers of the views.
+        """
         chosen = {name: getattr(self, name)[views] for name in PER_VIEW}
         return replace(self, **chosen, times_s=None if self.times_s is None else self.times_s[views])
 
     def vectors(self) -> np.ndarray:
-        """Per view: the source's x, y and z; the cosine and sine of the angle; the source's distance from the
-        detector; and the column and row at which the perpendicular from the source meets it."""
+        """Eight numbers for each view, as the projectors take them.
+
+        They are the source's x, y and z; the cosine and sine of the angle; the source's distance from the detector; and
+        the column and row at which the perpendicular from the source meets the detector.
+        """
         cos, sin = np.cos(np.radians(self.angles_deg)), np.sin(np.radians(self.angles_deg))
         along, outward, up = self.source_shift_mm.T
         radius_mm = self.source_distance_mm + outward
@@ -75,7 +109,7 @@ class Geometry:
         return np.stack([*source, cos, sin, self.detector_distance_mm + outward, *foot], axis=1)
 
     def fan_angles(self) -> np.ndarray:
-        """`[view, column]`, in radians from the ray through the axis."""
+        """Each ray's angle `[view, column]` from the ray through the axis, in radians."""
         vectors = self.vectors()
         ratio = (np.arange(self.detector.columns) - vectors[:, 6:7]) * self.detector.column_mm / vectors[:, 5:6]
         along, outward, _ = self.source_shift_mm.T

@@ -23,6 +23,20 @@ class Projections(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
+    """Raw projections, with all that is needed to reconstruct them.
+
+    Args:
+        projections: The line integrals `[view, row, column]`, as an array or as anything that gives one for a slice
+            of views.
+        geometry: Where the source and the detector were.
+        ecg: The heartbeats, which gating needs.
+        water_per_mm: The attenuation of water per mm, which sets 0 HU.
+
+    Example:
+        >>> geometry = cal.HALCYON.circular().select(slice(8))
+        >>> empty = cal.Scan(np.zeros(geometry.shape), geometry)
+    """
+
     projections: Projections
     geometry: Geometry
     ecg: Ecg | None = None
@@ -37,6 +51,11 @@ class Scan:
         require_range("The attenuation of water per mm", self.water_per_mm, 1e-4, 10)
 
     def read(self, views: slice) -> np.ndarray:
+        """The line integrals of some views, as 32-bit floats.
+
+        Args:
+            views: The views to read.
+        """
         values = np.asarray(self.projections[views], np.float32)
         if not np.isfinite(values).all():
             raise InputError("The projections hold NaN or infinite values. Repair the dead pixels first.")

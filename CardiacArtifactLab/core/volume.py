@@ -14,10 +14,19 @@ AIR_HU = -1024.0
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """Voxels `array[z, y, x]` in HU, placed in LPS millimetres.
+    """A CT volume and its place in the patient, in LPS millimetres.
 
-    `spacing_mm` and `origin_mm` are in x, y, z order; the columns of `direction` are the axes of x, y and z.
-    `tags` holds, by DICOM keyword, how a series that was read from DICOM was acquired.
+    Args:
+        array: The voxels `[z, y, x]`, in HU.
+        spacing_mm: The voxel size along x, y and z, in mm.
+        origin_mm: The centre of the first voxel, in LPS mm.
+        direction: A 3 × 3 matrix whose columns are the directions of x, y and z.
+        tags: How a series that was read from DICOM was acquired, as text by DICOM keyword.
+
+    Example:
+        >>> water = cal.Volume(np.zeros((40, 64, 64), np.int16), spacing_mm=(0.5, 0.5, 1.0))
+        >>> water.to_mm([2, 4, 6]).tolist()
+        [1.0, 2.0, 6.0]
     """
 
     array: np.ndarray
@@ -42,27 +51,53 @@ class Volume:
         return np.array(self.array.shape[::-1])
 
     def to_index(self, points_mm: ArrayLike) -> np.ndarray:
-        """Continuous x, y, z voxel indices of LPS points."""
+        """The continuous x, y, z voxel indices of points.
+
+        Args:
+            points_mm: Points `[..., 3]` in LPS mm.
+        """
         return (np.asarray(points_mm) - self.origin_mm) @ self.direction / self.spacing_mm
 
     def to_mm(self, indices: ArrayLike) -> np.ndarray:
-        """LPS points of x, y, z voxel indices."""
+        """The LPS points, in mm, of voxel indices.
+
+        Args:
+            indices: Indices `[..., 3]` in the order x, y, z.
+        """
         return (np.asarray(indices) * self.spacing_mm) @ self.direction.T + self.origin_mm
 
     def contains(self, points_mm: ArrayLike) -> np.ndarray:
+        """Which points lie inside the volume.
+
+        Args:
+            points_mm: Points `[..., 3]` in LPS mm.
+        """
         indices = self.to_index(points_mm)
         return np.asarray(((indices >= -0.5) & (indices <= self.size - 0.5)).all(axis=-1))
 
     def nearest_values(self, points_mm: np.ndarray) -> np.ndarray:
+        """The value of the voxel nearest to each point.
+
+        Args:
+            points_mm: Points `[n, 3]` in LPS mm.
+        """
         i, j, k = np.clip(np.rint(self.to_index(points_mm)), 0, self.size - 1).astype(int).T
         return self.array[k, j, i]
 
     def is_measured(self, points_mm: np.ndarray) -> np.ndarray:
-        """Which points are inside, and not on padding."""
+        """Which points lie inside the volume, and not on padding.
+
+        Args:
+            points_mm: Points `[n, 3]` in LPS mm.
+        """
         return self.contains(points_mm) & (self.nearest_values(points_mm) > AIR_HU)
 
     def with_array(self, array: np.ndarray) -> "Volume":
-        """Other voxels on the same grid."""
+        """A volume with other voxels on the same grid.
+
+        Args:
+            array: The new voxels `[z, y, x]`.
+        """
         return replace(self, array=array)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.breathing import BreathingTrace
 from ..core.errors import InputError, warn
 from ..core.files import FilePath
-from .text_tables import MILLISECONDS, Row, parse_number, read_text, split_rows
+from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_text, split_rows
 
 TIME_HEADING = re.compile(r"time|^t(\W|_|$)|^m?s$|second", re.IGNORECASE)
 AMPLITUDE_HEADING = re.compile(r"(?<!s)ampl|signal|breath|resp", re.IGNORECASE)
@@ -67,7 +67,7 @@ def _main_direction(positions: np.ndarray) -> np.ndarray:
 
 
 def _read_table(path: Path, text: str) -> BreathingTrace:
-    rows = [row for row in split_rows(text, 2) if not row[1][0].startswith("#") or not _is_data(row[1])]
+    rows = [row for row in split_rows(text, 2) if not is_comment(row[1]) or not _is_data(row[1])]
     first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError(f"{path} holds no trace. Give a column of times in seconds and one of amplitudes.")
@@ -91,7 +91,7 @@ def _read_table(path: Path, text: str) -> BreathingTrace:
             f"{path} has columns that cannot be told apart. Head them 'time_s' and 'amplitude', or 'x', 'y' and 'z'."
         )
     values = _columns(
-        path, [row for row in rows[first:] if not row[1][0].startswith("#")], times + (amplitudes[:1] or positions)
+        path, [row for row in rows[first:] if not is_comment(row[1])], times + (amplitudes[:1] or positions)
     )
     # Recorders pad the end with zeros. No breathing is sampled as rarely as every two seconds.
     values = values[: np.nonzero(values)[0].max(initial=0) + 1]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..core.errors import InputError, warn
 from .itk_images import SUFFIXES
-from .text_tables import Row, read_text, split_at_each_delimiter
+from .text_tables import Row, is_comment, read_text, split_at_each_delimiter
 
 HEADINGS = {
     "input": ("input", "volume", "scan", "image", "path", "file"),
@@ -21,7 +21,7 @@ HEADINGS = {
     "series": ("series",),
     "split": ("split",),
 }
-CENTERLINE_SUFFIXES = (".mrk.json", ".fcsv", ".vtp")
+CENTERLINE_SUFFIXES = (".mrk.json", ".fcsv", ".vtp", ".vtk")
 RESERVED_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|summary\.csv|dataset\.json", re.IGNORECASE)
 
 
@@ -105,7 +105,7 @@ def _read_table(path: Path, further: Collection[str]) -> list[Entry]:
                 f"{path}, line {line}: there are more cells than headings. Put quotes around a path with a comma."
             )
         row = {name: cells[column] for name, column in columns.items() if "".join(cells[column : column + 1])}
-        if cells[0].startswith("#") and (len(cells) == 1 or columns.get("case") != 0):
+        if is_comment(cells) and (len(cells) == 1 or columns.get("case") != 0):
             continue
         if "input" not in row:
             raise InputError(f"{path}, line {line}: the case has no input. Give its scan, or delete the row.")

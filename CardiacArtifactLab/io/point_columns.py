@@ -36,13 +36,24 @@ def _unit_mm(words: list[str]) -> float:
     return next((UNITS_MM[word] for word in words if word in UNITS_MM), 1.0)
 
 
-def named_columns(path: Path, headings: list[str]) -> Columns | None:
-    """Three headings that differ only in the axis, such as x, y, z or Points:0, Points:1, Points:2."""
+def _families(headings: list[str]) -> dict[tuple[str, ...], dict[str, int]]:
+    """The columns whose headings are alike but for one word, by that word."""
     families: dict[tuple[str, ...], dict[str, int]] = {}
     for column, heading in enumerate(headings):
         words = [word for word in words_of(heading) if word not in UNITS_MM]
         for at, word in enumerate(words):
             families.setdefault((*words[:at], *words[at + 1 :]), {}).setdefault(word, column)
+    return families
+
+
+def names_only_two_axes(headings: list[str]) -> bool:
+    found = [set(columns) for columns in _families(headings).values()]
+    return max((len(words & set(axes)) for words in found for axes in AXES), default=0) == 2
+
+
+def named_columns(path: Path, headings: list[str]) -> Columns | None:
+    """Three headings that differ only in the axis, such as x, y, z or Points:0, Points:1, Points:2."""
+    families = _families(headings)
     in_voxels = {"i", "j", "k"} <= families.get((), {}).keys()
     for axes, system in AXES.items():
         for family, columns in sorted(families.items(), key=lambda entry: len(entry[0])):

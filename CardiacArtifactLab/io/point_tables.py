@@ -10,9 +10,17 @@ import numpy as np
 from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.limits import MAX_POINTS, require_at_most
-from .point_columns import Columns, guessed_columns, named_columns, packed_column, vessel_column, words_of
+from .point_columns import (
+    Columns,
+    guessed_columns,
+    named_columns,
+    names_only_two_axes,
+    packed_column,
+    vessel_column,
+    words_of,
+)
 from .point_lists import TO_LPS, parted_at_jumps, stated_scale
-from .text_tables import Row, parse_number, read_text, split_at_each_delimiter, split_rows
+from .text_tables import Row, is_comment, parse_number, read_text, split_at_each_delimiter, split_rows
 
 TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 HEADER_ROWS = 100
@@ -43,7 +51,7 @@ def _no_points(path: Path) -> InputError:
 
 
 def _is_comment(row: Row) -> bool:
-    return row[1][0].startswith(("#", "%", "//"))
+    return is_comment(row[1]) or row[1][0].startswith(("%", "//"))
 
 
 def _numeric(row: Row) -> list[int]:
@@ -63,7 +71,7 @@ def _vessels(path: Path, names: list[str], points_mm: np.ndarray, may_name_point
     spellings: dict[str, str] = {}
     name = path.stem
     for row, given in enumerate(names):
-        name = spellings.setdefault(unicodedata.normalize("NFKC", given).casefold(), given) or name
+        name = spellings.setdefault(unicodedata.normalize("NFKC", given).casefold().rstrip("."), given) or name
         rows_of.setdefault(name, []).append(row)
     return [line for name, rows in rows_of.items() for line in parted_at_jumps(path, name, points_mm[rows])]
 
@@ -97,6 +105,8 @@ def _read_unnamed(path: Path, rows: list[Row]) -> list[Centerline]:
     # pandas heads unnamed columns with their numbers.
     is_counted = [cell for cell in data[first][1] if cell] == list(map(str, range(len(_numeric(data[first])))))
     remarks = _remarks([*data[:first], *filter(_is_comment, rows)])
+    if first and len(data[first - 1][1]) == len(data[first][1]) and names_only_two_axes(data[first - 1][1]):
+        raise InputError(f"{path} names only two of the three coordinates. Give the columns x, y and z.")
     data = data[first + (is_counted and len(data) > first + 5) :]
     columns = _numeric(data[0])
     for row in data:
@@ -134,8 +144,9 @@ def read_point_table(path: Path) -> list[Centerline]:
     if found := _header(path, rows):
         return _read_named(path, rows, *found)
     # With all three coordinates in one cell, the right split is not the one with the most numbers.
+    has_points = any(len(_numeric(row)) >= 3 for row in rows)
     for split in split_at_each_delimiter(text):
-        if (found := _header(path, split)) and len(found[2].axes) == 1:
+        if (found := _header(path, split)) and (len(found[2].axes) == 1 or not has_points):
             return _read_named(path, split, *found)
     return _read_unnamed(path, rows)
 

@@ -41,10 +41,15 @@ def _decoded(path: Path) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
+def is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's error, such as #DIV/0! or #N/A, is a damaged value and no comment."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#(N/?[AV]|[A-Z/0]+[!?]|#{3,})", cells[0])
+
+
 def parse_number(cell: str) -> float | None:
     """A finite number with a decimal point or comma, or None."""
     try:
-        value = float(cell.replace("\u2212", "-").replace(",", "."))
+        value = float(re.sub("[\u2212\uff0d]", "-", cell).replace("\uff0e", ".").replace(",", "."))
     except ValueError:
         return None
     return value if math.isfinite(value) and "_" not in cell else None
@@ -55,7 +60,7 @@ def _split(text: str, delimiter: str) -> list[Row]:
     rows = []
     try:
         for line in reader:
-            cells = [cell.strip() for cell in line if cell or delimiter != " "]
+            cells = [cell.strip().strip("\0") for cell in line if cell or delimiter != " "]
             if any(cells):
                 rows.append((reader.line_num, cells))
     except csv.Error:

@@ -58,6 +58,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if not re.fullmatch(r"\d+\.\d+", arguments.slicer_version):
         parser.error("--slicer-version takes two numbers, such as 5.12")
+    if tuple(map(int, arguments.slicer_version.split("."))) < (5, 12):
+        parser.error("the extension needs Slicer 5.12 or newer, which installs its Python packages: update Slicer")
     print(build(arguments.out, arguments.slicer_version, arguments.macos_revision))
     if arguments.macos_revision is None:
         print("That is for Linux and Windows. For macOS, add --macos-revision with Slicer's slicer.app.revision.")

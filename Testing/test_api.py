@@ -14,7 +14,7 @@ import CardiacArtifactLab as cal
 from support.surface import RELEASE
 
 ROOT = Path(__file__).parents[1]
-PENDING = ("motion.", "io.", "core.")  # Packages whose docstrings are still to be written. Delete when empty.
+PENDING = ("motion.",)  # Packages whose docstrings are still to be written. Delete when empty.
 NAMES = [name for name in cal.__all__ if not cal._MODULE_OF[name].startswith(PENDING)]
 USERS_SCRIPT = """import CardiacArtifactLab as cal
 

@@ -11,6 +11,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/job.py
     CardiacArtifactLabUI/job_controls.py
     CardiacArtifactLabUI/lead_display.py
+    CardiacArtifactLabUI/loaded_dicom.py
     CardiacArtifactLabUI/logic.py
     CardiacArtifactLabUI/module_info.py
     CardiacArtifactLabUI/motion_panel.py

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.devices import projector_gpu
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.geometry import Geometry
 from ..core.volume import Volume
 from .cpu.backend import CpuBackend
@@ -13,8 +13,15 @@ Backend = CpuBackend | CudaBackend
 
 
 def choose_backend(device: str) -> Backend:
-    cupy = projector_gpu(device)
-    return CudaBackend(cupy) if cupy else CpuBackend()
+    if cupy := projector_gpu(device):
+        try:
+            return CudaBackend(cupy)
+        except Exception as error:  # CuPy's errors for a missing compiler, library or driver share no base class.
+            warn(
+                f"The CUDA kernels could not be compiled ({type(error).__name__}), so the CPU was used instead. "
+                "Install the extra `cuda` that fits the driver."
+            )
+    return CpuBackend()
 
 
 def packed(array: np.ndarray) -> np.ndarray:

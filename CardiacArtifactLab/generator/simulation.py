@@ -11,6 +11,7 @@ from ..anatomy.chest import random_chest
 from ..anatomy.phantom import make_phantom
 from ..core.breathing import BreathingTrace
 from ..core.centerline import Centerline
+from ..core.devices import simulation_device
 from ..core.errors import InputError
 from ..core.progress import Progress, silent
 from ..core.volume import Volume, reorient, require_hounsfield
@@ -86,6 +87,7 @@ def simulate(
         raise InputError("Motion needs the coronaries of this volume. Give centerlines, or trace them first.")
     for source in filter(None, (volume, inhale)):
         require_hounsfield(source)
+    device = simulation_device(device)
     progress(0, "Preparing")
     if kind == "breathing":
         result = simulate_breathing(volume or random_chest(rng), inhale, trace, chosen, rng, device, progress)

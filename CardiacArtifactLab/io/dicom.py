@@ -10,9 +10,9 @@ from ..core.padding import from_the_corners
 from ..core.volume import AIR_HU, Volume
 from .dicom_files import stored_pixels
 from .dicom_frames import Frame, acquisition_tags
-from .dicom_grouping import SAME_MM, even_heights_mm, grouped, without_overlap
+from .dicom_grouping import grouped, is_even, without_overlap
 from .dicom_series import Series
-from .regridding import on_rectangular_grid
+from .regridding import SAME_MM, on_rectangular_grid
 
 PHASE_SPREAD = {"%": 10, "ms": 100}
 """The slabs of one reconstruction lie closer together than this."""
@@ -63,13 +63,11 @@ def read_series(series: Series) -> Volume:
     first = frames[0]
     require_voxel_count(series.label, (*first.shape[::-1], len(frames)))
     positions_mm = np.array([frame.position_mm for frame in frames])
-    if (even_mm := even_heights_mm(frames)) is None:
+    if not is_even(frames):
         _require_no_gap(series.label, frames)
-    else:
-        positions_mm += np.outer(even_mm - [frame.height_mm for frame in frames], np.cross(*first.axes))
     if len(series.frames) - len(frames) > max(len(frames) / 4, 20):
         warn(f"The slabs of {series.label} overlap widely. They were joined in the middle of each overlap.")
     if first.phase and np.ptp([frame.phase.value for frame in frames if frame.phase]) > PHASE_SPREAD[first.phase.unit]:
         warn(f"The slabs of {series.label} show different cardiac phases. They were joined, since none repeats.")
     volume = on_rectangular_grid(_hounsfield(frames), first.axes * first.pixel_mm[:, None], positions_mm)
-    return replace(volume, tags=acquisition_tags(first))
+    return replace(volume, tags=acquisition_tags(first.path, first.number))

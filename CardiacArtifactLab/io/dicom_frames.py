@@ -162,7 +162,7 @@ def frames_of(path: Path, header: pydicom.Dataset) -> Iterator[Frame]:
         )
 
 
-def acquisition_tags(frame: Frame) -> dict[str, str]:
-    header = read_file(frame.path, stop_before_pixels=True)
+def acquisition_tags(path: Path, frame: int = 0) -> dict[str, str]:
+    header = read_file(path, stop_before_pixels=True)
     with warnings.catch_warnings(action="ignore"):
-        return {keyword: text for keyword in ACQUISITION_TAGS if (text := _text(header, frame.number, keyword))}
+        return {keyword: text for keyword in ACQUISITION_TAGS if (text := _text(header, frame, keyword))}

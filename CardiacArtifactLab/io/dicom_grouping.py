@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from .dicom_frames import MARKS, TIME_MARKS, Frame
+from .regridding import SAME_MM, evenly_spaced
 
-SAME_MM = 0.01
 MIN_SLICES = 3
 Parts = list[list[Frame]]
 
@@ -35,16 +35,8 @@ def by_position(frames: list[Frame]) -> Parts:
     return grouped(frames, lambda frame: int(np.searchsorted(heights, frame.height_mm, "right")))
 
 
-def even_heights_mm(frames: list[Frame]) -> np.ndarray | None:
-    """The evenly spaced heights that the slices lie at, if they do. Some scanners round positions to 0.1 mm."""
-    heights, numbers = np.sort([frame.height_mm for frame in frames]), np.arange(len(frames))
-    if len(frames) < 2:
-        return heights
-    step_mm, first_mm = np.polyfit(numbers, heights, 1)
-    fitted = first_mm + step_mm * numbers
-    tolerance_mm = max(0.03 * step_mm, min(0.075, 0.3 * step_mm))
-    is_even = np.abs(heights - fitted).max() <= tolerance_mm and np.diff(heights).min() > SAME_MM
-    return fitted if is_even else None
+def is_even(frames: list[Frame]) -> bool:
+    return evenly_spaced(np.sort([frame.height_mm for frame in frames])) is not None
 
 
 def _cover_the_same_range(one: list[Frame], other: list[Frame]) -> bool:
@@ -116,7 +108,7 @@ def _proposals(frames: list[Frame]) -> Iterator[tuple[Parts, Callable[[Frame], s
     yield grouped(frames, lambda frame: frame.phase), lambda frame: ""
     yield from by_marks(MARKS)
     # These say little, so they never part what is one even stack.
-    if even_heights_mm(frames) is None:
+    if not is_even(frames):
         yield grouped(frames, lambda frame: frame.path.parent), lambda frame: f"in {frame.path.parent.name}"
         yield grouped(frames, lambda frame: frame.path), lambda frame: f"in {frame.path.name}"
         yield _runs(frames), time_or_number
@@ -145,8 +137,8 @@ def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
 
 def without_overlap(frames: list[Frame]) -> list[Frame]:
     """One volume's slices, rising. Overlapping slabs are cut in the middle, so that heartbeats do not alternate."""
-    for parts, _ in _proposals(frames) if even_heights_mm(frames) is None else ():
-        if _are_stacks(parts) and all(even_heights_mm(part) is not None for part in parts):
+    for parts, _ in _proposals(frames) if not is_even(frames) else ():
+        if _are_stacks(parts) and all(map(is_even, parts)):
             slabs = [sorted(part, key=lambda frame: frame.height_mm) for part in parts]
             kept, *others = sorted(slabs, key=lambda slab: slab[0].height_mm)
             step_mm = np.median(np.concatenate([np.diff(heights_mm(slab)) for slab in slabs]))

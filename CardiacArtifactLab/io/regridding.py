@@ -9,8 +9,20 @@ from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
 from ..core.volume import AIR_HU, Volume
 
+SAME_MM = 0.01
 ROUNDING_COSINE = 0.005
 """Axes that are this near to perpendicular were rounded. A gantry tilts in steps of half a degree, or 0.009."""
+
+
+def evenly_spaced(heights_mm: np.ndarray) -> np.ndarray | None:
+    """The even heights that rising slices lie at, if they do. Some scanners round positions to 0.1 mm."""
+    if len(heights_mm) < 2:
+        return heights_mm
+    step_mm, first_mm = np.polyfit(np.arange(len(heights_mm)), heights_mm, 1)
+    fitted_mm = first_mm + step_mm * np.arange(len(heights_mm))
+    tolerance_mm = max(0.03 * step_mm, min(0.075, 0.3 * step_mm))
+    is_even = np.abs(heights_mm - fitted_mm).max() <= tolerance_mm and np.diff(heights_mm).min() > SAME_MM
+    return fitted_mm if is_even else None
 
 
 def from_affine(array: np.ndarray, steps_mm: np.ndarray, origin_mm: np.ndarray) -> Volume:
@@ -40,9 +52,13 @@ def on_rectangular_grid(
     direction = np.column_stack([along, down / np.linalg.norm(down), np.cross(along, down / np.linalg.norm(down))])
     if (positions_mm[-1] - positions_mm[0]) @ direction[:, 2] < 0:
         direction[:, 2] *= -1
+    if (even_mm := evenly_spaced(positions_mm @ direction[:, 2])) is not None:
+        positions_mm = positions_mm + np.outer(even_mm - positions_mm @ direction[:, 2], direction[:, 2])
     in_plane_mm, offsets_mm = pixel_steps_mm @ direction[:, :2], (positions_mm - positions_mm[0]) @ direction
     pixel_mm, steps_mm = np.diag(in_plane_mm), np.diff(offsets_mm[:, 2])
     spacing_mm = np.array([*pixel_mm, np.median(steps_mm) if len(steps_mm) else 1]).round(9)
+    if spacing_mm[2] <= SAME_MM:
+        raise InputError("Most slices share their position with another. Load one phase or acquisition alone.")
     shifts, slant = offsets_mm[:, :2] / pixel_mm, in_plane_mm[1, 0] / pixel_mm[0]
     faults = []
     if abs(in_plane_mm[1, 0]) >= ROUNDING_COSINE * pixel_mm[1]:
@@ -56,7 +72,7 @@ def on_rectangular_grid(
         faults.append(f"The gantry was tilted by {tilt_deg:.1f}°.")
     else:
         faults.append("The slices are shifted against each other.")
-    if len(steps_mm) and np.ptp(steps_mm) > 1e-3:
+    if even_mm is None:
         faults.append(f"The slice spacing is uneven, from {steps_mm.min():.3g} to {steps_mm.max():.3g} mm.")
     if not faults:
         return Volume(planes, spacing_mm, positions_mm[0], direction)

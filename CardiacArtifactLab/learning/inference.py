@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 
 class Networks:
-    """Loads each ensemble when it is first used, and moves to the CPU if the GPU runs out of memory."""
+    """Loads each ensemble when it is first used, and moves to the CPU if the GPU cannot run it."""
 
     def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
         self._model, self.device = model, network_device(device)
@@ -35,10 +35,14 @@ class Networks:
             if task not in self._ensembles:
                 self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
             return work(self._ensembles[task])
-        except torch.cuda.OutOfMemoryError:
-            if self.device.type == "cpu":
+        except (RuntimeError, TypeError) as error:
+            # Apple's GPU also lacks some operators and types.
+            is_full = isinstance(error, torch.cuda.OutOfMemoryError)
+            if self.device.type == "cpu" or not (is_full or self.device.type == "mps"):
                 raise
-            warn("The GPU ran out of memory, so the CPU was used instead.")
+            warn(
+                f"The GPU {'ran out of memory' if is_full else 'cannot run this network'}, so the CPU was used instead."
+            )
             self.device, self._ensembles = torch.device("cpu"), {}
             return self.run(task, build, work)
 

@@ -1,5 +1,6 @@
 import sys
 import tomllib
+import unittest
 from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
@@ -81,6 +82,12 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     monkeypatch.setattr(
         services, "pip_check", lambda names: set([names] if isinstance(names, str) else names) <= set(installed)
     )
+    with pytest.raises(unittest.SkipTest, match="outside testing mode"):
+        dependencies.ensure_dependencies()
+    monkeypatch.setattr(
+        host, "app", SimpleNamespace(testingEnabled=lambda: False, temporaryPath=host.app.temporaryPath)
+    )
+    monkeypatch.setattr(dependencies.shutil, "which", lambda name: None)
     with pytest.raises(cal.InputError, match="extension named PyTorch"):
         dependencies.ensure_dependencies()
     logic = SimpleNamespace(
@@ -93,5 +100,13 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     dependencies.ensure_dependencies()
     assert installed == ["torch>=2.4.1", *dependencies.PACKAGES]
     assert f"vtk=={metadata.version('vtk')}" in pins
+    settings = {}
+    store = SimpleNamespace(contains=settings.__contains__, setValue=settings.__setitem__)
+    monkeypatch.setattr(dependencies, "qt", SimpleNamespace(QSettings=lambda: store))
+    monkeypatch.setattr(dependencies.shutil, "which", lambda name: name)
+    monkeypatch.setattr(dependencies.metadata, "version", lambda name: "2.9.0+cu128")
+    for _ in range(2):
+        dependencies.ensure_dependencies()
+    assert installed[1 + len(dependencies.PACKAGES) :] == ["cupy-cuda12x[ctk]>=14"]
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     assert set(dependencies.PACKAGES) <= set(project["dependencies"])

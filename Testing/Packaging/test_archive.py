@@ -68,3 +68,9 @@ def test_the_archive_loads_without_torch_and_corrects_the_sample(modules, tmp_pa
     environment = os.environ | {"PYTHONPATH": str(ROOT / "Testing")}
     command = [sys.executable, "-c", START_HOST, modules, tmp_path]
     assert "corrected (288, 288, 144)" in subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+
+def test_no_archive_is_built_for_a_slicer_that_could_not_start_it(tmp_path):
+    command = [sys.executable, ROOT / "run.py", "package", "--out", tmp_path, "--slicer-version", "5.8"]
+    assert "needs Slicer 5.12" in subprocess.run(command, capture_output=True, text=True).stderr
+    assert not any(tmp_path.iterdir())

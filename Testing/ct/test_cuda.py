@@ -78,3 +78,24 @@ def test_the_back_end_follows_cupy(monkeypatch):
         choose_backend("cuda")
     monkeypatch.setitem(sys.modules, "cupy", cuda_on_host)
     assert [type(choose_backend(device)) for device in ("auto", "cpu")] == [CudaBackend, CpuBackend]
+
+
+def test_kernels_that_do_not_compile_leave_the_work_to_the_cpu(monkeypatch):
+    def fail(self, name):
+        raise OSError("libnvrtc.so.12: cannot open shared object file")
+
+    monkeypatch.setattr(cuda_on_host.RawModule, "__init__", lambda self, code: None)
+    monkeypatch.setattr(cuda_on_host.RawModule, "get_function", fail)
+    monkeypatch.setitem(sys.modules, "cupy", cuda_on_host)
+    with pytest.warns(cal.InputWarning, match="could not be compiled"):
+        assert type(choose_backend("auto")) is CpuBackend
+
+
+def test_a_full_gpu_leaves_the_work_to_the_cpu(backends, monkeypatch):
+    def fail(array):
+        raise MemoryError
+
+    monkeypatch.setattr(cuda_on_host, "asarray", fail)
+    geometry = FLAT.circular().select(slice(4))
+    with pytest.warns(cal.InputWarning, match="GPU ran out of memory"):
+        assert np.array_equal(*(Projector(geometry, GRID, backend)(ARRAY) for backend in backends))

@@ -1,11 +1,12 @@
 """Between MRML nodes in RAS and the library's data in LPS.
 
 Work is done in the volume's own coordinates, before its parent transform, because those are the scanner's.
-Centerlines are carried into them, and results go under the same transform.
+Centerlines are carried into them, and results go under the same transform. An acquisition transform from DICOM loading
+is no such placement: it belongs to the scanner's coordinates, and is applied to the voxels.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +17,47 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS, Centerline
 from CardiacArtifactLab.core.errors import InputError
+from CardiacArtifactLab.core.label_maps import centerlines_of_labels
+from CardiacArtifactLab.core.padding import has_high_padding, lower_high_padding
 from CardiacArtifactLab.core.volume import Volume
 from CardiacArtifactLab.io.polydata import branches
+from CardiacArtifactLab.io.regridding import from_affine
 
-CENTERLINE_CLASSES = ["vtkMRMLMarkupsCurveNode", "vtkMRMLMarkupsFiducialNode", "vtkMRMLModelNode"]
+from .loaded_dicom import acquisition_transform, as_acquired, tags_of
+
+CENTERLINE_CLASSES = [
+    *("vtkMRMLMarkupsCurveNode", "vtkMRMLMarkupsFiducialNode", "vtkMRMLModelNode"),
+    *("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode"),
+]
+
+
+def _volume(image: Any, get_ijk_to_ras: Callable[[Any], None]) -> Volume:
+    """A view of an image's voxels, if its axes are perpendicular."""
+    get_ijk_to_ras(matrix := vtk.vtkMatrix4x4())
+    to_lps = RAS_TO_LPS[:, None] * slicer.util.arrayFromVTKMatrix(matrix)[:3]
+    if image.GetNumberOfScalarComponents() != 1:
+        raise InputError("The volume holds colours or several frames. Load it as a scalar volume or a sequence.")
+    array = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1])
+    return from_affine(array, to_lps[:, :3], to_lps @ [*image.GetExtent()[::2], 1])
 
 
 def volume_from_node(node: Any) -> Volume:
     if not node or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
         raise InputError("No CT volume is selected, or it is empty. Select one.")
-    matrix = vtk.vtkMatrix4x4()
-    node.GetIJKToRASDirectionMatrix(matrix)
-    direction = RAS_TO_LPS[:, None] * slicer.util.arrayFromVTKMatrix(matrix)[:3, :3]
-    return Volume(slicer.util.arrayFromVolume(node), node.GetSpacing(), RAS_TO_LPS * node.GetOrigin(), direction)
+    volume = replace(as_acquired(_volume(node.GetImageData(), node.GetIJKToRASMatrix), node), tags=tags_of(node))
+    if has_high_padding(volume):
+        lower_high_padding(volume := volume.with_array(volume.array.copy()))
+    return volume
+
+
+def placement_of(node: Any) -> Any:
+    """The transform node that the coordinates of `volume_from_node` are under; None is the world."""
+    return node and (acquisition_transform(node) or node).GetParentTransformNode()
+
+
+def place_like(node: Any, reference: Any) -> None:
+    transform = placement_of(reference)
+    node.SetAndObserveTransformNodeID(transform and transform.GetID())
 
 
 def write_volume_to_node(volume: Volume, node: Any) -> None:
@@ -51,15 +80,29 @@ def browser_of(node: Any) -> Any:
     return None
 
 
+def sequence_of(node: Any) -> Any:
+    """The sequence whose current frame a proxy node shows, or else the node."""
+    browser = node and browser_of(node)
+    return (browser and browser.GetSequenceNode(node)) or node
+
+
+def phase_names(sequence: Any) -> list[str]:
+    """DICOM loading numbers the frames from 0, and keeps their cardiac phases in an attribute."""
+    count = sequence.GetNumberOfDataNodes()
+    values, unit = (sequence.GetAttribute("MultiVolume.FrameLabels") or "").split(","), "FrameIdentifyingDICOMTagUnits"
+    if len(set(filter(None, values))) == len(values) == count:
+        values, unit = [value.removesuffix(".0") for value in values], sequence.GetAttribute(f"MultiVolume.{unit}")
+    else:
+        values, unit = [sequence.GetNthIndexValue(n) for n in range(count)], sequence.GetIndexUnit()
+    return [f"{value} {unit or ''}".strip() for value in values]
+
+
 def phases_from_node(node: Any) -> tuple[dict[str, Volume], Any]:
     """A sequence's volumes by phase, or one volume; and the node that places them in the scene."""
     if node is None or not node.IsA("vtkMRMLSequenceNode"):
         volume = volume_from_node(node)
         return {node.GetName(): volume}, node
-    phases = {
-        f"{node.GetNthIndexValue(n)} {node.GetIndexUnit()}".strip(): volume_from_node(node.GetNthDataNode(n))
-        for n in range(node.GetNumberOfDataNodes())
-    }
+    phases = {name: volume_from_node(node.GetNthDataNode(n)) for n, name in enumerate(phase_names(node))}
     if not phases:
         raise InputError(f"The sequence '{node.GetName()}' is empty. Select a sequence of CT volumes.")
     browser = browser_of(node)
@@ -91,13 +134,36 @@ def _with_descendants(node: Any) -> list[Any]:
     return [node, *(child for child in below if child and child.IsA("vtkMRMLMarkupsCurveNode"))]
 
 
+def _in_ras(lines: list[Centerline]) -> list[Centerline]:
+    return [Centerline(line.name, line.points_mm * RAS_TO_LPS) for line in lines]
+
+
+def _segment_lines(node: Any) -> list[Centerline]:
+    """Those of the visible segments, so that chambers and other organs can be left out by hiding them."""
+    copy, display, lines = slicer.vtkMRMLSegmentationNode(), node.GetDisplayNode(), []
+    copy.GetSegmentation().DeepCopy(node.GetSegmentation())
+    copy.CreateBinaryLabelmapRepresentation()
+    for key in copy.GetSegmentation().GetSegmentIDs():
+        if display is None or display.GetSegmentVisibility(key):
+            copy.GetBinaryLabelmapRepresentation(key, image := slicer.vtkOrientedImageData())
+            if not image.IsEmpty():
+                name = copy.GetSegmentation().GetSegment(key).GetName()
+                lines += centerlines_of_labels(_volume(image, image.GetImageToWorldMatrix), name)
+    return lines
+
+
 def _lines_of(node: Any) -> tuple[list[Centerline], Any]:
     """A node's lines in RAS, and the transform that they are under."""
     name = node.GetName()
     if node.IsA("vtkMRMLModelNode"):
         return branches(node.GetPolyData(), name) if node.GetPolyData() else [], node.GetParentTransformNode()
+    if node.IsA("vtkMRMLSegmentationNode"):
+        return _in_ras(_segment_lines(node)), node.GetParentTransformNode()
+    if node.IsA("vtkMRMLLabelMapVolumeNode"):
+        lines = centerlines_of_labels(volume_from_node(node), name) if node.GetImageData() else []
+        return _in_ras(lines), placement_of(node)
     if not node.IsA("vtkMRMLMarkupsNode"):
-        raise InputError(f"'{name}' is not a curve, a point list or a centerline model. Select one of those.")
+        raise InputError(f"'{name}' is no curve, point list, centerline model or segmentation. Select one of those.")
     placed = [
         n
         for n in range(node.GetNumberOfControlPoints())
@@ -122,9 +188,7 @@ def vessels_from_nodes(selected: Any, reference: Any, trace: bool) -> VesselInpu
         if not lines and _with_descendants(node) == [node]:
             raise InputError(f"'{node.GetName()}' holds no points or lines. Place some, or leave it out.")
         for line in lines:
-            points_mm = (
-                transformed(line.points_mm, transform, reference and reference.GetParentTransformNode()) * RAS_TO_LPS
-            )
+            points_mm = transformed(line.points_mm, transform, placement_of(reference)) * RAS_TO_LPS
             if len(points_mm) == 1 or not node.IsA("vtkMRMLMarkupsFiducialNode"):
                 inputs.centerlines.append(Centerline(line.name, points_mm))
             elif trace:

@@ -1,11 +1,16 @@
 """Installing the Python packages that jobs need, at first use and with the user's consent."""
 
+import logging
 import platform
+import re
+import shutil
 import tempfile
+import unittest
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import qt
 import slicer
 import slicer.packaging
 
@@ -17,6 +22,11 @@ TORCH_VERSIONS = ">=2.2" if INTEL_MAC else ">=2.4.1"
 NUMBA = "numba>=0.60,<0.63" if INTEL_MAC else "numba>=0.60"
 PACKAGES = ["h5py>=3.10", "jinja2>=3.1", "matplotlib>=3.8", "monai>=1.4", NUMBA, "safetensors>=0.4"]
 NEVER_REPLACED = ("numpy", "scipy", "SimpleITK", "vtk", "torch")
+CUPY_OFFERED = "CardiacArtifactLab/CuPyOffered"
+
+
+class MissingWhileTesting(InputError, unittest.SkipTest):
+    """Slicer installs nothing in its testing mode, so a self-test is skipped there, and does not fail."""
 
 
 def _ensure_torch() -> None:
@@ -34,25 +44,46 @@ def _ensure_torch() -> None:
         raise InputError("Installing PyTorch changed the version of NumPy. Restart Slicer and try again.")
 
 
-def _pins() -> str:
-    lines = []
-    for name in NEVER_REPLACED:
-        lines += [f"{name}=={found.version}" for found in metadata.distributions(name=name)][:1]
-    return "\n".join(lines)
+def _install(packages: list[str], requester: str) -> None:
+    """PyTorch's CUDA libraries are held in place too."""
+    kept = re.compile(f"{'|'.join(NEVER_REPLACED)}|nvidia.*|cuda.toolkit", re.IGNORECASE)
+    # Of several copies, the first is the one that is imported.
+    versions = {found.name: found.version for found in reversed(list(metadata.distributions())) if found.name}
+    with tempfile.TemporaryDirectory() as folder:
+        pins = Path(folder) / "constraints.txt"
+        pins.write_text("\n".join(f"{name}=={versions[name]}" for name in filter(kept.fullmatch, versions)), "utf-8")
+        slicer.packaging.pip_ensure(packages, constraints=pins, requester=requester)
+
+
+def _offer_cupy() -> None:
+    """Once, where PyTorch was built for an NVIDIA GPU. Without CuPy, only the networks use that."""
+    if not shutil.which("nvidia-smi") or (settings := qt.QSettings()).contains(CUPY_OFFERED):
+        return
+    described = " ".join([metadata.version("torch"), *(metadata.requires("torch") or [])])
+    if cuda := re.search(r"[+-]cu(1[23])", described):
+        settings.setValue(CUPY_OFFERED, True)
+        try:
+            _install([f"cupy-cuda{cuda[1]}x[ctk]>=14"], "CardiacArtifactLab (optional, to reconstruct on the GPU)")
+        except Exception as error:
+            logging.warning("CuPy was not installed (%s), so reconstruction runs on the CPU.", error)
 
 
 def ensure_dependencies() -> None:
     needed = [f"torch{TORCH_VERSIONS}", *PACKAGES]
-    if slicer.packaging.pip_check(needed):
-        return
+    if not slicer.packaging.pip_check(needed):
+        if slicer.app.testingEnabled():
+            raise MissingWhileTesting("Python packages are missing. Apply once outside testing mode to install them.")
+        _install_missing(needed)
+    if not slicer.app.testingEnabled():
+        _offer_cupy()
+
+
+def _install_missing(needed: list[str]) -> None:
     try:
         _ensure_torch()
         # Without torch in place, pip would choose a build of its own for MONAI.
         if slicer.packaging.pip_check(needed[0]):
-            with tempfile.TemporaryDirectory() as folder:
-                pins = Path(folder) / "constraints.txt"
-                pins.write_text(_pins(), encoding="utf-8")
-                slicer.packaging.pip_ensure(PACKAGES, constraints=pins, requester="CardiacArtifactLab")
+            _install(PACKAGES, "CardiacArtifactLab")
     except InputError:
         raise
     except Exception as error:

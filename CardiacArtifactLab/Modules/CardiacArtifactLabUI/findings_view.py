@@ -8,7 +8,7 @@ import slicer
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 
-from .bridge import browser_of, phases_from_node, transformed
+from .bridge import browser_of, phase_names, transformed
 from .controls import add_field, button, row_of
 from .job_controls import JobControls
 from .report_button import report_button
@@ -93,9 +93,11 @@ class FindingsView:
     def _jump(self, row: int, column: int) -> None:
         finding, source = self._rows[row], related_node(self._result, "input")
         if "Best phase" in finding and source is not None and (browser := browser_of(source)):
-            phases = list(phases_from_node(source)[0])
-            if finding["Best phase"] in phases:
-                browser.SetSelectedItemNumber(phases.index(finding["Best phase"]))
+            # Results of the first release name a DICOM phase by its frame's number.
+            for phases in (phase_names(source), list(map(str, range(source.GetNumberOfDataNodes())))):
+                if finding["Best phase"] in phases:
+                    browser.SetSelectedItemNumber(phases.index(finding["Best phase"]))
+                    break
         self.show_scan()
         for volume in related_nodes(self._result, "phases") if "Best phase" in finding else ():
             if f" {finding['Best phase']}" in volume.GetName():

@@ -13,7 +13,15 @@ from CardiacArtifactLab.core.errors import InputError
 from CardiacArtifactLab.generator.results import PARAMETERS, Simulation
 from CardiacArtifactLab.generator.settings import draw_settings
 
-from .bridge import absolute, transformed, vessels_from_nodes, volume_from_node, write_volume_to_node
+from .bridge import (
+    absolute,
+    place_like,
+    placement_of,
+    transformed,
+    vessels_from_nodes,
+    volume_from_node,
+    write_volume_to_node,
+)
 from .dependencies import NUMBA
 from .job import Job
 from .lead_display import add_beat, add_lead_model, add_lead_segmentation
@@ -81,7 +89,7 @@ class GeneratorLogic(JobLogic):
         """
         if raw and not out:
             raise InputError("A raw scan is a file. Choose an output folder for it.")
-        if inhaleNode and volumeNode and inhaleNode.GetTransformNodeID() != volumeNode.GetTransformNodeID():
+        if inhaleNode and volumeNode and placement_of(inhaleNode) != placement_of(volumeNode):
             raise InputError("The two phases are under different transforms. Harden the transforms first.")
         vessels = vessels_from_nodes(centerlines, volumeNode, trace=True) if centerlines else None
         volume, inhale = (node and volume_from_node(node) for node in (volumeNode, inhaleNode))
@@ -100,9 +108,7 @@ class GeneratorLogic(JobLogic):
             raise InputError("The preview needs a package that is not installed yet. Click Apply once.")
         from CardiacArtifactLab.generator.preview import preview_motion  # It needs numba.
 
-        point_mm = (
-            transformed([np.asarray(worldPoint, float)], None, volumeNode.GetParentTransformNode())[0] * RAS_TO_LPS
-        )
+        point_mm = transformed([np.asarray(worldPoint, float)], None, placement_of(volumeNode))[0] * RAS_TO_LPS
         block = preview_motion(volume, point_mm, draw_settings("motion", seed, settings), seed)
         if node is None:
             # The selectors look at a node only as it is added.
@@ -115,7 +121,7 @@ class GeneratorLogic(JobLogic):
             node.GetDisplayNode().SetSaveWithScene(False)
             node.GetDisplayNode().AutoWindowLevelOff()
         write_volume_to_node(block, node)
-        node.SetAndObserveTransformNodeID(volumeNode.GetTransformNodeID())
+        place_like(node, volumeNode)
         if display := volumeNode.GetDisplayNode():
             node.GetDisplayNode().SetWindowLevel(display.GetWindow(), display.GetLevel())
         return node

@@ -1,13 +1,14 @@
 """Apply, Cancel, progress, messages and the log of a panel's job."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import qt
 
-from CardiacArtifactLab.core.errors import InputError
+from CardiacArtifactLab.core.errors import InputError, InputWarning
 
 from .controls import button, plain_label, row_of, section
 from .job import Job
@@ -58,7 +59,11 @@ class JobControls:
         self._succeeded, self._meanwhile = succeeded, meanwhile
         self.logView.clear()
         with self.showing_errors():
-            self.job = start()
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", InputWarning)
+                self.job = start()
+            # Reading the nodes may warn before the worker has started.
+            self.job.warnings += dict.fromkeys(str(one.message) for one in caught if one.category is InputWarning)
             self.say(self.job.step)
             self._timer.start()
         self._set_busy(self.job is not None)

@@ -13,7 +13,8 @@ from CardiacArtifactLab.core.errors import InputError
 from CardiacArtifactLab.core.files import FilePath, write_text
 from CardiacArtifactLab.core.volume import Volume
 
-from .bridge import write_volume_to_node
+from .bridge import place_like, write_volume_to_node
+from .loaded_dicom import study_of
 
 PREFIX = "CardiacArtifactLab."
 FORMAT_VERSION = 1
@@ -74,7 +75,7 @@ class ResultSet:
     def add_placed(self, role: str, class_name: str, name: str) -> Any:
         node = self.add(role, class_name, name)
         if self._reference and self._reference.GetScene() == slicer.mrmlScene:
-            node.SetAndObserveTransformNodeID(self._reference.GetTransformNodeID())
+            place_like(node, self._reference)
         return node
 
     def add_volume(
@@ -147,13 +148,16 @@ class ResultSet:
         """File the nodes, link them and the `source` input from `main`, and return it."""
         main.SetAttribute(PREFIX + "Message", message)
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), self._title)
+        study = study_of(self._reference)
+        folder = hierarchy.CreateFolderItem(study or hierarchy.GetSceneItemID(), self._title)
         main.SetAttribute(PREFIX + "FormatVersion", str(FORMAT_VERSION))
         for role, node in self._roles:
             if node is not main:
                 main.AddNodeReferenceID(PREFIX + role, node.GetID())
             if not node.GetHideFromEditors():
-                hierarchy.CreateItem(folder, node)
+                # DICOM export takes only a volume that lies directly under its study.
+                is_exported = study and node is main and node.IsA("vtkMRMLScalarVolumeNode")
+                hierarchy.CreateItem(study if is_exported else folder, node)
         if source is not None:
             main.AddNodeReferenceID(PREFIX + "input", source.GetID())
         return main

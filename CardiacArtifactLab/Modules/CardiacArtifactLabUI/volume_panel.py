@@ -8,6 +8,7 @@ import slicer
 from CardiacArtifactLab.operations.common import READING
 from CardiacArtifactLab.operations.setting import Setting
 
+from .bridge import sequence_of
 from .controls import add_field, add_path_field, button, node_selector, section
 from .job import Job
 from .panel import JobPanel
@@ -64,7 +65,8 @@ class VolumePanel(JobPanel):
     def enter(self) -> None:
         """Suggest inputs, so that one Apply is enough."""
         if self.parameters is not None and self.parameters.inputVolume is None:
-            self.parameters.inputVolume = next(iter(listed_nodes("vtkMRMLScalarVolumeNode")), None)
+            node = next(iter(listed_nodes("vtkMRMLScalarVolumeNode")), None)
+            self.parameters.inputVolume = sequence_of(node) if self.logic.operation.takes_phases else node
 
     def onLoadSample(self) -> None:
         self.jobControls.run(lambda: start_sample(self.logic.sampleKind), self.useSample)

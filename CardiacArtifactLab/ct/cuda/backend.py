@@ -1,13 +1,18 @@
 """Launching the CUDA kernels. Arrays are copied to the GPU for each call, and the written one back."""
 
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ...core.errors import warn
 from ..cpu import wedges
+from ..cpu.backend import CpuBackend
 
 THREADS_PER_BLOCK = 256
+Method = TypeVar("Method", bound=Callable[..., None])
 
 
 def source() -> str:
@@ -15,9 +20,24 @@ def source() -> str:
     return "".join(constants) + Path(__file__).with_name("kernels.cu").read_text(encoding="utf-8")
 
 
+def _on_cpu_when_full(method: Method) -> Method:
+    """CuPy's error is a MemoryError, which would pass for the computer's. Nothing has been written by then."""
+
+    @wraps(method)
+    def run(self: "CudaBackend", *arguments: Any, **keywords: Any) -> None:
+        try:
+            method(self, *arguments, **keywords)
+        except MemoryError:
+            warn("The GPU ran out of memory, so the CPU was used instead.")
+            getattr(CpuBackend(), method.__name__)(*arguments, **keywords)
+
+    return cast(Method, run)
+
+
 class CudaBackend:
     def __init__(self, cupy: Any) -> None:
         self._cupy, self._module = cupy, cupy.RawModule(code=source())
+        self._module.get_function("trace_rays")  # CuPy compiles at the first request.
 
     def _launch(
         self, name: str, threads: int, arrays: list[np.ndarray], numbers: list[int], written: np.ndarray
@@ -29,6 +49,7 @@ class CudaBackend:
             next(copy for array, copy in zip(arrays, on_gpu, strict=True) if array is written)
         )
 
+    @_on_cpu_when_full
     def trace_rays(
         self,
         volume: np.ndarray,
@@ -41,6 +62,7 @@ class CudaBackend:
         arrays, numbers = [volume, grid, views, pixels, sums], [transpose, *volume.shape, *sums.shape]
         self._launch("trace_rays", sums.size, arrays, numbers, volume if transpose else sums)
 
+    @_on_cpu_when_full
     def back_project(
         self,
         volume: np.ndarray,
@@ -54,6 +76,7 @@ class CudaBackend:
         arrays, numbers = [volume, grid, views, pixels, image], [power, transpose, *volume.shape, *image.shape]
         self._launch("back_project", volume.size, arrays, numbers, image if transpose else volume)
 
+    @_on_cpu_when_full
     def back_project_moving(
         self,
         volume: np.ndarray,
@@ -67,6 +90,7 @@ class CudaBackend:
         arrays = [volume, grid, views, pixels, image, fields, amplitudes]
         self._launch("back_project_moving", volume.size, arrays, [fields.shape[2], *volume.shape, *image.shape], volume)
 
+    @_on_cpu_when_full
     def back_project_wedges(
         self,
         volume: np.ndarray,

@@ -25,7 +25,7 @@ from ..ct.redundancy import is_full_turn, is_half_fan
 from ..learning.inference import Networks
 from .acquisition import IMAGE_SPACING_MM
 from .networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
-from .pooling import pooled_geometry, pooled_projections
+from .pooling import POOLED_SHAPE, pooled_geometry, pooled_projections
 from .results import DOMAINS, METHODS, TRUTHS, CbctReduction
 
 MARGIN_MM, OVERLAP = 24.0, 0.75
@@ -138,14 +138,19 @@ def reduce_cbct_motion(
         source if isinstance(source, Scan) else None,
     )
     has_projections = (
-        scan is not None and method == "fdk" and is_half_fan(scan.geometry) and is_full_turn(scan.geometry)
+        scan is not None
+        and method == "fdk"
+        and scan.geometry.shape[0] >= POOLED_SHAPE[0]
+        and is_half_fan(scan.geometry)
+        and is_full_turn(scan.geometry)
     )
     if domain == "auto":
         own_volume_only = networks.is_own(TASK_OF_DOMAIN["volume"]) and not networks.is_own(TASK_OF_DOMAIN["dual"])
         domain = "dual" if has_projections and not own_volume_only else "volume"
     if domain != "volume" and not has_projections:
         raise InputError(
-            f"The domain {domain} needs the FDK of a raw half-fan scan of one turn. Use the domain volume."
+            f"The domain {domain} needs the FDK of a raw half-fan scan of one turn, with {POOLED_SHAPE[0]} views "
+            "or more. Use the domain volume."
         )
     if (domain, truth) == ("projection", "average-amplitude"):
         raise InputError("PE-Net alone estimates the average volume only. Use that truth, or the domain dual.")

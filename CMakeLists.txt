@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.28.0...3.28.0 FATAL_ERROR)
 
 project(CardiacArtifactLab)
 
-# The example.org addresses stand in until the repository has a public home.
+# The example.org addresses stand in until the repository has a public home. They are set nowhere else.
 set(EXTENSION_HOMEPAGE "https://example.org/CardiacArtifactLab")
 set(EXTENSION_CATEGORY "Cardiac")
 set(EXTENSION_CONTRIBUTORS "CardiacArtifactLab contributors")

@@ -2,12 +2,16 @@
 
 import argparse
 import io
+import json
 import re
 import tarfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 NAME = "CardiacArtifactLab"
+CATALOG_SCHEMA = (
+    "https://raw.githubusercontent.com/Slicer/Slicer/main/Schemas/slicer-extension-catalog-entry-schema-v1.0.1.json#"
+)
 SHIPPED_SUFFIXES = (".py", ".pyi", ".typed", ".html", ".json", ".safetensors", ".png", ".cu")
 
 
@@ -21,9 +25,28 @@ def shipped_files() -> dict[str, Path]:
     return files
 
 
+def _metadata() -> list[tuple[str, str]]:
+    return re.findall(r'set\(EXTENSION_(\w+) "(.*)"\)', (ROOT / "CMakeLists.txt").read_text(encoding="utf-8"))
+
+
+def catalog_entry() -> str:
+    """What Slicer's extensions index takes. The homepage is taken for the repository."""
+    metadata = dict(_metadata())
+    entry = {
+        "$schema": CATALOG_SCHEMA,
+        "build_dependencies": metadata["DEPENDS"].split(),
+        "build_subdirectory": ".",
+        "category": metadata["CATEGORY"],
+        "scm_revision": "main",
+        "scm_url": f"{metadata['HOMEPAGE']}.git",
+        "tier": 1,
+    }
+    return json.dumps(entry, indent=2) + "\n"
+
+
 def description() -> str:
     """The `.s4ext` file, from the metadata in CMakeLists.txt."""
-    metadata = re.findall(r'set\(EXTENSION_(\w+) "(.*)"\)', (ROOT / "CMakeLists.txt").read_text(encoding="utf-8"))
+    metadata = _metadata()
     # Installing from a file reads the screenshots under another key.
     metadata += [("screenshots", value) for key, value in metadata if key == "SCREENSHOTURLS"]
     return "".join(f"{key.lower()} {value}\n" for key, value in [("scm", "git"), ("enabled", "1"), *metadata])
@@ -41,6 +64,7 @@ def build(folder: Path, slicer_version: str, macos_revision: int | None) -> Path
     for place, path in shipped_files().items():
         contents[f"lib/Slicer-{slicer_version}/qt-scripted-modules/{place}"] = path.read_bytes()
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{NAME}.json").write_text(catalog_entry(), encoding="utf-8")
     partial = folder / f"{name}.partial"
     with tarfile.open(partial, "w:gz") as archive:
         for place, data in contents.items():

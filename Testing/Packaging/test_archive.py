@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -62,6 +63,9 @@ def test_the_macos_archive_has_the_bundle_layout(tmp_path):
         unpacked(tmp_path, "--macos-revision", "34000") / "Slicer.app/Contents/Extensions-34000/CardiacArtifactLab"
     )
     assert "category Cardiac\n" in (extension / "share/Slicer-5.12/CardiacArtifactLab.s4ext").read_text()
+    entry = json.loads((tmp_path / "CardiacArtifactLab.json").read_text())
+    assert (entry["category"], entry["build_dependencies"]) == ("Cardiac", ["PyTorch"])
+    assert f'HOMEPAGE "{entry["scm_url"].removesuffix(".git")}"' in (ROOT / "CMakeLists.txt").read_text()
 
 
 def test_the_archive_loads_without_torch_and_corrects_the_sample(modules, tmp_path):

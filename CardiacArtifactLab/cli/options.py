@@ -31,6 +31,7 @@ def option_of(setting: Setting) -> Decorator:
         nargs=max(setting.count, 1),
         multiple=setting.count == SEVERAL,
         required=setting.required,
+        metavar="X Y Z" if setting.count == 3 else None,
         help=setting.help + " Repeat the flag for each value." * (setting.count == SEVERAL),
         # Click takes even a default of None for a value that was given.
         **({} if setting.default is None else {"default": setting.default}),

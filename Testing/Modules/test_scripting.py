@@ -1,3 +1,4 @@
+import re
 import sys
 import tomllib
 import unittest
@@ -110,3 +111,13 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     assert installed[1 + len(dependencies.PACKAGES) :] == ["cupy-cuda12x[ctk]>=14"]
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     assert set(dependencies.PACKAGES) <= set(project["dependencies"])
+
+
+def test_the_manuals_console_example_runs(host, monkeypatch, tmp_path, moving, segment, paced):
+    small = {"motion": (load_volume(moving), [add_markups(segment)]), "leads": (load_volume(paced.volume), [])}
+    monkeypatch.setattr("CardiacArtifactLabUI.logic.load_sample", small.get)
+    monkeypatch.chdir(tmp_path)
+    page, names = (Path(__file__).parents[2] / "docs/slicer.md").read_text(encoding="utf-8"), {"slicer": host}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert "RCA" in Path("report.html").read_text(encoding="utf-8")
+    assert names["leads"].GetSegmentation().GetNumberOfSegments() > 0

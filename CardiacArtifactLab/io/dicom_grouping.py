@@ -122,11 +122,20 @@ def _are_stacks(parts: Parts) -> bool:
     return len(parts) > 1 and 2 * stacked >= sum(map(len, parts))
 
 
+def _is_regular(frames: list[Frame]) -> bool:
+    """Whether most steps are alike. Those among slices that a jittering tag has picked are not."""
+    steps_mm = np.diff(heights_mm(frames))
+    return bool(np.mean(np.abs(steps_mm - np.sort(steps_mm)[len(steps_mm) // 2]) <= 0.11) > 0.5)
+
+
 def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
     """The slices of each volume, with the words that tell it from the others, apart from its cardiac phase."""
+    is_volume = is_even if is_even(frames) else _is_regular
     for parts, name in _proposals(frames):
-        if _are_stacks(parts) and len(volumes := _chain(parts)) > 1:
-            stacks = [volume for volume in volumes if len(heights_mm(volume)) >= MIN_SLICES]
+        volumes = _chain(parts) if _are_stacks(parts) else []
+        stacks = [volume for volume in volumes if len(heights_mm(volume)) >= MIN_SLICES]
+        # Without a full second volume, the split only sheds repeats, such as those of bolus tracking.
+        if len(volumes) > 1 and stacks and all(map(is_volume, stacks)) and (stacks[1:] or is_volume is _is_regular):
             return [
                 (f"{name(stack[0]) if len(stacks) > 1 else ''} {words}", part)
                 for stack in stacks

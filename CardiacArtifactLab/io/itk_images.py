@@ -4,6 +4,7 @@ import gzip
 import math
 import os
 import re
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,7 +65,7 @@ class ImageFile:
         """What Slicer calls the volumes of a sequence, or else their numbers."""
         for key, text in self.header.items():
             if re.fullmatch(r"axis \d index values|MultiVolume.FrameLabels", key):
-                values = [unquote(value) for value in re.split(r"[ ,]+", text.strip())]
+                values = [unquote(value).removesuffix(".0") for value in re.split(r"[ ,]+", text.strip())]
                 unit_key = key.replace("values", "units").replace("FrameLabels", "FrameIdentifyingDICOMTagUnits")
                 if len(values) == len(self.array):
                     return [f"frame {value} {self.header.get(unit_key, '')}".strip() for value in values]
@@ -78,6 +79,23 @@ def _require_whole_nifti(path: Path, header: sitk.ImageFileReader) -> None:
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
         if file.seek(0, 2) < needed:
             raise EOFError
+
+
+@contextmanager
+def _with_list_axis(path: Path) -> Iterator[Path]:
+    """ITK reads a NRRD axis without a direction only as a list. One that is a time, or unnamed, gets a new header."""
+    with path.open("rb") as file:
+        header = file.read(2**16).replace(b"\r\n", b"\n").partition(b"\n\n")[0].decode("latin-1")
+    stated = re.search(r"(?m)^space directions:(.*none.*)", header) if path.suffix.lower() == ".nrrd" else None
+    if not stated or re.search(r"(?mi)^kinds:.*(list|vector|color)", header):
+        yield path
+        return
+    kinds = " ".join("list" if axis == "none" else "domain" for axis in re.findall(r"none|\(", stated[1]))
+    lines = [line for line in header.split("\n") if not line.startswith("kinds:")]
+    lines += [f"kinds: {kinds}", f"line skip: {header.count(chr(10)) + 2}", f"data file: {path.resolve()}\n"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "image.nhdr").write_text("\n".join(lines), "utf-8")
+        yield Path(folder, "image.nhdr")
 
 
 @contextmanager
@@ -115,7 +133,7 @@ def _placement(image: sitk.Image, header: dict[str, str]) -> tuple[np.ndarray, n
 def read_image_file(path: Path) -> ImageFile:
     """A 2D image is a volume of one slice."""
     try:
-        with name_to_read(path) as name, _reader(name) as reader:
+        with _with_list_axis(path) as readable, name_to_read(readable) as name, _reader(name) as reader:
             size, components = reader.GetSize(), reader.GetNumberOfComponents()
             require_voxel_count(path, [*size, components] if components > 1 else size)
             header = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys()}

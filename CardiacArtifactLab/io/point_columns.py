@@ -55,16 +55,21 @@ def named_columns(path: Path, headings: list[str]) -> Columns | None:
     """Three headings that differ only in the axis, such as x, y, z or Points:0, Points:1, Points:2."""
     families = _families(headings)
     in_voxels = {"i", "j", "k"} <= families.get((), {}).keys()
+    others = []
     for axes, system in AXES.items():
         for family, columns in sorted(families.items(), key=lambda entry: len(entry[0])):
             if set(axes) <= columns.keys() and (family or not axes.isdigit()):
-                in_voxels |= bool(VOXEL_WORDS & set(family))
+                unit_mm = _unit_mm(words_of(headings[columns[axes[0]]]))
+                found = Columns([columns[axis] for axis in axes], unit_mm, f"{system} {' '.join(family)}")
                 if all(map(POSITION_WORDS.fullmatch, family)):
-                    unit_mm = _unit_mm(words_of(headings[columns[axes[0]]]))
-                    return Columns([columns[axis] for axis in axes], unit_mm, f"{system} {' '.join(family)}")
+                    return found
+                in_voxels |= bool(VOXEL_WORDS & set(family))
+                others += [found] * (not axes.isdigit())
     if in_voxels:
         raise InputError(f"{path} holds voxel indices. Give the points in millimetres, in columns x, y and z.")
-    return None
+    if len(others) > 1:
+        raise InputError(f"{path} has several sets of coordinates. Head those of the centerline x, y and z.")
+    return others[0] if others else None
 
 
 def packed_column(headings: list[str], packed: list[int]) -> Columns | None:

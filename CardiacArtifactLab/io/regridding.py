@@ -53,7 +53,7 @@ def on_rectangular_grid(
     if (positions_mm[-1] - positions_mm[0]) @ direction[:, 2] < 0:
         direction[:, 2] *= -1
     if (even_mm := evenly_spaced(positions_mm @ direction[:, 2])) is not None:
-        positions_mm = positions_mm + np.outer(even_mm - positions_mm @ direction[:, 2], direction[:, 2])
+        positions_mm = positions_mm + np.outer((even_mm - positions_mm @ direction[:, 2]).round(9), direction[:, 2])
     in_plane_mm, offsets_mm = pixel_steps_mm @ direction[:, :2], (positions_mm - positions_mm[0]) @ direction
     pixel_mm, steps_mm = np.diag(in_plane_mm), np.diff(offsets_mm[:, 2])
     spacing_mm = np.array([*pixel_mm, np.median(steps_mm) if len(steps_mm) else 1]).round(9)

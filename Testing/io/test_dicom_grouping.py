@@ -92,6 +92,14 @@ def test_repeated_positions_are_named_volumes(tmp_path, add, tags, name, slice_b
         assert_holds(volume, 0, 5, 500 * n)
 
 
+@pytest.mark.parametrize("values", [2, 3, 8])
+@pytest.mark.parametrize("heights_mm", [np.arange(48.0), np.r_[0:24, 23:47]])
+def test_a_tag_that_jitters_from_slice_to_slice_parts_nothing(tmp_path, add, values, heights_mm):
+    jitter = np.random.default_rng(0).integers(values, size=99).tolist()
+    add(heights_mm, TriggerTime=lambda n: 700 + jitter[n], ImageComments=lambda n: f"{72 + jitter[-n]}%")
+    assert_holds(cal.read_volume(tmp_path), 0, heights_mm[-1])
+
+
 def test_phases_that_vary_by_slab_stay_together(tmp_path, add):
     for slab in range(3):
         for n, percent in list(enumerate([40, 75]))[:: (-1) ** slab]:

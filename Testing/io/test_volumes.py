@@ -1,3 +1,4 @@
+import gzip
 import zipfile
 
 import numpy as np
@@ -263,6 +264,18 @@ def test_a_4d_file_holds_phases(tmp_path, name, join):
     for n, volume in enumerate(cal.read_phases(tmp_path / name).values()):
         assert_same(volume, OBLIQUE.with_array(ARRAY + n))
     assert_same(cal.read_volume(tmp_path / name, series=3), volume)
+
+
+@pytest.mark.parametrize("kinds", ["", "kinds: space space space time\n", "kinds: domain domain domain list\n"])
+def test_the_last_axis_of_a_4d_nrrd_may_be_of_any_kind(tmp_path, kinds):
+    header = (
+        "NRRD0005\ntype: short\ndimension: 4\nspace: left-posterior-superior\nsizes: 12 16 6 2\nendian: little\n"
+        f"space directions: (0.5,0,0) (0,0.75,0) (0,0,2) none\n{kinds}encoding: gzip\nspace origin: (10,-20,30)\n\n"
+    )
+    (tmp_path / "a.nrrd").write_bytes(
+        header.encode() + gzip.compress(np.stack([0 * ARRAY, ARRAY]).astype("<i2").tobytes())
+    )
+    assert_same(cal.read_volume(tmp_path / "a.nrrd", series=2), AXIAL)
 
 
 def with_sform(path, steps_mm, array):

@@ -11,7 +11,7 @@ from ..core.devices import DEVICES
 from .declaration import Output
 from .setting import SEVERAL, Setting
 
-SERIES = Setting("series", "Series", "Which volume of a DICOM folder that holds several, counted from 1.", int)
+SERIES = Setting("series", "Series", "Which volume of a DICOM folder or 4D file that holds several, counted from 1.", int)
 RAW_READING = (
     Setting(
         "geometry",

@@ -1,5 +1,6 @@
 """The demo: from phantoms to reports, with no input files."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from .core.progress import Progress, portion
@@ -10,29 +11,16 @@ from .operations import OPERATIONS
 from .operations.running import run_operation
 
 PARTS = [
-    (
-        "Coronary motion",
-        "motion",
-        "correct-motion",
-        "",
-        "The mean artifact level went from {mean_level:.1f} to {mean_level_after:.1f}.",
-    ),
-    ("Pacemaker", "leads", "reduce-metal", "metal", "Found {leads} leads, and reduced their artifacts."),
-    (
-        "Cone beam",
-        "breathing",
-        "reduce-cbct-motion",
-        "cbct",
-        "The error in the body went from {rmse_hu_before:.0f} to {rmse_hu_after:.0f} HU.",
-    ),
+    ("motion", "correct-motion", "", "The mean artifact level went from {mean_level:.1f} to {mean_level_after:.1f}."),
+    ("leads", "reduce-metal", "metal", "Found {leads} leads, and reduced their artifacts."),
+    ("breathing", "reduce-cbct-motion", "cbct", "The RMSE went from {rmse_hu_before:.0f} to {rmse_hu_after:.0f} HU."),
 ]
-"""The title, the sample, the operation, the subfolder, and a sentence on the operation's figures."""
+"""The sample, the operation, the subfolder, and a sentence on the operation's figures."""
 
 
-def run_demo(folder: Path, device: str, progress: Progress) -> list[dict[str, object]]:
+def run_demo(folder: Path, device: str, progress: Progress) -> Iterator[dict[str, object]]:
     """A row on each part."""
-    rows: list[dict[str, object]] = []
-    for number, (title, kind, name, subfolder, sentence) in enumerate(PARTS):
+    for number, (kind, name, subfolder, sentence) in enumerate(PARTS):
         share, operation = portion(progress, number / len(PARTS), (number + 1) / len(PARTS)), OPERATIONS[name]
         sample, place = SAMPLES[kind](portion(share, 0, 0.4)), folder / subfolder
         known = {"centerlines": sample.centerlines, "reference": sample.truth, "device": device}
@@ -42,7 +30,4 @@ def run_demo(folder: Path, device: str, progress: Progress) -> list[dict[str, ob
         write_volume(sample.truth, place / "truth.nrrd")
         if "centerlines" in settings:
             write_centerlines(sample.centerlines, place / "centerlines.mrk.json")
-        rows.append(
-            {"part": title, "result": sentence.format(**operation.figures(result)), "report": place / "report.html"}
-        )
-    return rows
+        yield {"part": name, "result": sentence.format(**operation.figures(result)), "report": place / "report.html"}

@@ -80,7 +80,7 @@ def train(
         rounds: How long to train. A round draws new samples and ends with a validation. By default the preset decides.
         seed: The same seed gives the same model.
         minutes: Pause after the first round that ends later than this.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:
@@ -154,7 +154,7 @@ def evaluate(
         samples: The number of samples for each kind of background. By default the task decides.
         record: Whether to store the figures in the model's `card.json`.
         seed: The same seed gives the same samples.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:

@@ -11,7 +11,6 @@ from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.operation_logic import OperationLogic
 from CardiacArtifactLabUI.reduction_panel import ReductionPanel
 from CardiacArtifactLabUI.result_set import CHEST_WINDOW_HU, ResultSet, related_node
-from CardiacArtifactLabUI.setting_controls import operation_parameters
 
 # isort: split
 # The library can be imported only after CardiacArtifactLabUI.
@@ -29,11 +28,6 @@ class CBCTMotionReduction(ScriptedLoadableModule):
         )
 
 
-@operation_parameters(REDUCE_CBCT_MOTION)
-class CBCTMotionReductionParameters:
-    pass
-
-
 class CBCTMotionReductionLogic(OperationLogic):
     operation, sampleKind, resultTitle = REDUCE_CBCT_MOTION, "breathing", "motion reduction"
     rawWindowHu = CHEST_WINDOW_HU
@@ -48,7 +42,6 @@ class CBCTMotionReductionLogic(OperationLogic):
 
 class CBCTMotionReductionWidget(ReductionPanel):
     logicClass = CBCTMotionReductionLogic
-    parametersClass = CBCTMotionReductionParameters
     volumeTip = "A free-breathing cone-beam CT of the chest, in HU."
 
     def addViews(self, form: Any) -> None:

@@ -12,7 +12,6 @@ from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.operation_logic import OperationLogic
 from CardiacArtifactLabUI.reduction_panel import ReductionPanel
 from CardiacArtifactLabUI.result_set import ResultSet
-from CardiacArtifactLabUI.setting_controls import operation_parameters
 
 # isort: split
 # The library can be imported only after CardiacArtifactLabUI.
@@ -29,11 +28,6 @@ class PacemakerMAR(ScriptedLoadableModule):
             "Removes the streaks of moving pacemaker leads from a CT, and shows the leads in 3D. It works on an "
             "ordinary volume, or by DyPAR+ on a raw scan.",
         )
-
-
-@operation_parameters(REDUCE_METAL)
-class PacemakerMARParameters:
-    pass
 
 
 class PacemakerMARLogic(OperationLogic):
@@ -60,7 +54,6 @@ class PacemakerMARLogic(OperationLogic):
 
 class PacemakerMARWidget(ReductionPanel):
     logicClass = PacemakerMARLogic
-    parametersClass = PacemakerMARParameters
     volumeTip = "A chest CT in HU with pacemaker leads, in thin axial slices."
 
 

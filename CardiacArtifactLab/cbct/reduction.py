@@ -115,7 +115,7 @@ def reduce_cbct_motion(
         size: For a raw scan, the number of voxels along x, y and z. By default they cover the whole scan.
         spacing: For a raw scan, the voxel size in mm along x, y and z. Without `size`, it defaults to 2 × 2 × 3.
         model: A folder written by `train`, to use instead of the shipped weights.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:

@@ -7,10 +7,11 @@ import click
 
 import CardiacArtifactLab as cal
 
+from ..core.progress import Progress
 from ..operations import OPERATIONS
 from ..operations.common import LOOK
 from . import options
-from .printing import print_table
+from .printing import Printed, reporting
 
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files."
@@ -19,21 +20,17 @@ scheduler = click.option(
 
 @click.command()
 @click.argument("manifest", metavar="MANIFEST.csv", type=options.PATH)
-@click.option(
-    "--out", type=options.PATH, default="batch-output", show_default=True, help="Gets a folder for each case."
-)
+@options.path_option("--out", default="batch-output", show_default=True, help="Gets a folder for each case.")
 @click.option("--command", help=f"For rows that name none: {', '.join(OPERATIONS)}.")
 @scheduler
 @options.device
 @options.model
-@options.quiet
-def batch(manifest: Path, out: Path, quiet: bool, **settings: Any) -> None:
+@reporting
+def batch(manifest: Path, out: Path, progress: Progress, **settings: Any) -> Printed:
     """Run a command on every case of a manifest. A rerun skips what is done."""
     options.check_outputs([manifest], [out / "summary.csv"])
-    with options.progress_bar(quiet) as progress:
-        rows = cal.run_batch(manifest, out, **settings, progress=progress)
-    if not quiet:
-        print_table({title: cell for title, cell in row.items() if title != "message"} for row in rows)
+    rows = cal.run_batch(manifest, out, **settings, progress=progress)
+    yield [{title: cell for title, cell in row.items() if title != "message"} for row in rows]
     for row in rows:
         if row["status"] == "done" and row["message"]:
             click.echo(f"Warning: {row['case']}: {row['message']}", err=True)
@@ -47,19 +44,15 @@ def batch(manifest: Path, out: Path, quiet: bool, **settings: Any) -> None:
 @click.command()
 @click.argument("task")
 @click.argument("cases", type=options.PATH, required=False)
-@click.option(
-    "--out", type=options.PATH, required=True, help="The dataset's folder; an unfinished one there continues."
-)
-@click.option("--samples-per-case", type=int, help="Default: a quarter of one training round.")
+@options.path_option("--out", required=True, help="The dataset's folder; an unfinished one there continues.")
+@click.option("--samples-per-case", type=int, help="How many samples. Default: a quarter of one training round.")
 @click.option("--phantoms", type=int, default=5, show_default=True, help="Procedural cases to add, of each kind.")
 @options.together(*map(options.option_of, LOOK))
 @options.seed
 @scheduler
-@options.quiet
-def dataset(task: str, cases: Path | None, out: Path, quiet: bool, **settings: Any) -> None:
+@reporting
+def dataset(task: str, cases: Path | None, out: Path, progress: Progress, **settings: Any) -> Printed:
     """Make labelled samples for TASK from a folder or manifest of clean CASES."""
-    with options.progress_bar(quiet) as progress:
-        cal.make_dataset(task, cases, out, **settings, progress=progress)
-    if not quiet:
-        splits = {split: cal.SampleDataset(out, split) for split in ("train", "validation", "test")}
-        print_table({"split": name, "cases": len(split.cases), "samples": len(split)} for name, split in splits.items())
+    cal.make_dataset(task, cases, out, **settings, progress=progress)
+    splits = {split: cal.SampleDataset(out, split) for split in ("train", "validation", "test")}
+    yield [{"split": name, "cases": len(split.cases), "samples": len(split)} for name, split in splits.items()]

@@ -7,38 +7,31 @@ import click
 
 import CardiacArtifactLab as cal
 
+from ..core.progress import Progress
 from ..operations.common import READING
 from ..operations.running import is_raw, read_source
 from . import options
-from .printing import print_table
+from .printing import Printed, reporting
 
 
 @click.command()
-@click.option("--out", type=options.PATH, default="demo-output", show_default=True, help="The folder to write to.")
+@options.path_option("--out", default="demo-output", show_default=True, help="The folder to write to.")
 @options.device
-@options.quiet
-def demo(out: Path, device: str, quiet: bool) -> None:
+@reporting
+def demo(out: Path, device: str, progress: Progress) -> Printed:
     """Make a phantom scan with each artifact, correct it, and write a report."""
     from ..demo import run_demo
 
     options.check_outputs([], [out / "report.html"])
-    with options.progress_bar(quiet) as progress:
-        parts = run_demo(out, device, progress)
-    if not quiet:
-        print_table(parts)
+    yield list(run_demo(out, device, progress))
 
 
 @click.command()
 @options.input_argument
-@click.option(
-    "--out",
-    type=options.PATH,
-    required=True,
-    help="A .nrrd, .nii.gz or .mha file, or a new folder; for a raw scan, .h5.",
-)
+@options.path_option("--out", required=True, help="A .nrrd, .nii.gz or .mha file, a new folder, or a raw scan's .h5.")
 @options.together(*map(options.option_of, READING))
-@options.quiet
-def convert(source: Path, out: Path, quiet: bool, **reading: Any) -> None:
+@reporting
+def convert(source: Path, out: Path, progress: Progress, **reading: Any) -> Printed:
     """Convert a DICOM folder or a volume to NRRD, NIfTI, MHA or DICOM; or a raw scan to a scan file."""
     from ..core.volume import require_hounsfield
     from ..io.volumes import names_dicom_folder
@@ -52,8 +45,7 @@ def convert(source: Path, out: Path, quiet: bool, **reading: Any) -> None:
     if names_dicom_folder(out):
         require_hounsfield(volume)
     cal.write_volume(volume, out, derived_from=source, series=reading["series"], description="Converted copy")
-    if not quiet:
-        click.echo(f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}.")
+    yield f"Wrote {' × '.join(map(str, volume.size))} voxels to {out}."
 
 
 def _points(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[list[float]]:
@@ -68,18 +60,18 @@ def _points(context: click.Context, parameter: click.Parameter, texts: tuple[str
 @click.option(
     "--through", multiple=True, required=True, callback=_points, metavar="X,Y,Z", help="LPS mm; give two or more."
 )
-@click.option("--out", type=options.PATH, required=True, help="A .mrk.json file.")
+@options.path_option("--out", required=True, help="A .mrk.json file.")
 @click.option("--name", default="Traced vessel", help="The vessel's name.")
 @options.series
-@options.quiet
-def trace(source: Path, through: list[list[float]], out: Path, name: str, series: int | None, quiet: bool) -> None:
+@reporting
+def trace(
+    source: Path, through: list[list[float]], out: Path, name: str, series: int | None, progress: Progress
+) -> Printed:
     """Trace a centerline through points on a vessel."""
     from ..io.centerlines import require_centerline_name
 
     require_centerline_name(out)
     options.check_outputs([source], [out])
-    with options.progress_bar(quiet) as progress:
-        line = cal.trace_centerline(cal.read_volume(source, series=series), through, name=name, progress=progress)
+    line = cal.trace_centerline(cal.read_volume(source, series=series), through, name=name, progress=progress)
     cal.write_centerlines([line], out)
-    if not quiet:
-        click.echo(f"Traced {line.distances_mm[-1]:.1f} mm.")
+    yield f"Traced {line.distances_mm[-1]:.1f} mm."

@@ -1,7 +1,7 @@
 """The commands that simulate."""
 
-from collections.abc import Callable
 from dataclasses import Field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,153 +9,67 @@ import click
 
 import CardiacArtifactLab as cal
 
+from ..core.progress import Progress
 from ..generator.settings import SETTINGS
+from ..operations.setting import SEVERAL, Setting
 from . import options
-from .options import Decorator
+from .options import Decorator, path_option
+from .printing import Printed, reporting
 
-optional_input = click.argument("source", metavar="[INPUT]", type=options.PATH, required=False)
-folder_out = click.option("--out", type=options.PATH, required=True, help="The folder to write to.")
-raw_flag = click.option("--raw", is_flag=True, help="Also write the projections, as raw.h5.")
-inhale_option = click.option(
-    "--inhale", type=options.PATH, help="The inhale phase of INPUT, which is then the exhale phase."
+
+def _option(known: Field[Any]) -> Decorator:
+    rules, default = known.metadata, known.default
+    kind = bool if isinstance(default, bool) else str if "choices" in rules else float
+    facts = {
+        "limits": rules.get("range"),
+        "choices": rules.get("choices", ()),
+        "count": 3 if "point" in rules else SEVERAL if isinstance(default, tuple) else 1,
+        "if_empty": "drawn from {} to {}".format(*rules["usual"]) if "usual" in rules else "",
+    }
+    return options.option_of(Setting(known.name, known.name, rules["about"], kind, default, **facts))
+
+
+def _command(name: str, about: str, *inputs: Decorator) -> click.Command:
+    """`name` is a kind of simulation, or replay."""
+
+    def run(out: Path, progress: Progress, **given: Any) -> Printed:
+        from ..generator.files import OUTPUT_NAMES
+
+        options.check_outputs([v for v in given.values() if isinstance(v, Path)], [out / n for n in OUTPUT_NAMES])
+        readers: dict[str, Any] = {
+            "volume": partial(cal.read_volume, series=given.pop("series", None)),
+            "inhale": partial(cal.read_volume, series=given.pop("inhale_series", None)),
+            "centerlines": cal.read_centerlines,
+            "trace": cal.read_breathing,
+        }
+        read = {key: reader(path) for key, reader in readers.items() if (path := given.pop(key, None))}
+        make: Any = partial(cal.simulate, name) if name in SETTINGS else cal.replay_simulation
+        cal.write_simulation(make(**read, **given, progress=progress), out)
+        yield f"Wrote {out}. Its parameters.json replays it."
+
+    settings = [options.seed, *map(_option, fields(SETTINGS[name]))] if name in SETTINGS else []
+    flags = [path_option("--out", required=True, help="The folder to write to."), *inputs, *settings, options.device]
+    return click.command(name, help=about)(options.together(*flags, reporting)(run))
+
+
+_volume = click.argument("volume", metavar="[INPUT]", type=options.PATH, required=False), options.series
+_scanned = *_volume, click.option("--raw", is_flag=True, help="Also write the projections, as raw.h5.")
+_inhale = (
+    path_option("--inhale", help="The inhale phase of INPUT, which is then the exhale phase."),
+    click.option("--inhale-series", type=int, help="As --series, for --inhale."),
 )
-inhale_series_option = click.option("--inhale-series", type=int, help="As --series, for --inhale.")
-
-
-def _option(setting: Field[Any]) -> Decorator:
-    flag, rules = "--" + setting.name.replace("_", "-"), setting.metadata
-    if isinstance(setting.default, bool):
-        return click.option(f"{flag}/--no-{flag[2:]}", default=setting.default, help=rules["about"], show_default=True)
-    if "choices" in rules:
-        several = not isinstance(setting.default, str)
-        return click.option(
-            flag,
-            type=click.Choice(rules["choices"]),
-            multiple=several,
-            default=setting.default,
-            help=rules["about"],
-            show_default=True,
-        )
-    drawn = " Default: drawn from {} to {}.".format(*rules["usual"]) if "usual" in rules else ""
-    return click.option(
-        flag,
-        type=float,
-        nargs=3 if "point" in rules else 1,
-        default=setting.default,
-        help=rules["about"] + drawn,
-        show_default=True,
-    )
-
-
-def _volume(path: Path | None, series: int | None) -> Any:
-    return cal.read_volume(path, series=series) if path else None
-
-
-def _write(inputs: list[Path | None], out: Path, quiet: bool, make: Callable[[Any], Any]) -> None:
-    from ..generator.files import OUTPUT_NAMES
-
-    options.check_outputs(inputs, [out / name for name in OUTPUT_NAMES])
-    with options.progress_bar(quiet) as progress:
-        simulation = make(progress)
-    cal.write_simulation(simulation, out)
-    if not quiet:
-        click.echo(f"Wrote {out}. Its parameters.json replays it.")
-
-
-def _command(kind: str, about: str, *inputs: Decorator) -> click.Command:
-    def run(
-        out: Path,
-        quiet: bool,
-        source: Path | None = None,
-        series: int | None = None,
-        centerlines: Path | None = None,
-        trace: Path | None = None,
-        inhale: Path | None = None,
-        inhale_series: int | None = None,
-        **settings: Any,
-    ) -> None:
-        def make(progress: Any) -> Any:
-            lines, signal = (
-                cal.read_centerlines(centerlines) if centerlines else (),
-                cal.read_breathing(trace) if trace else None,
-            )
-            return cal.simulate(
-                kind,
-                _volume(source, series),
-                centerlines=lines,
-                trace=signal,
-                inhale=_volume(inhale, inhale_series),
-                **settings,
-                progress=progress,
-            )
-
-        _write([source, centerlines, trace, inhale], out, quiet, make)
-
-    flags = [folder_out, options.seed, *inputs, *map(_option, fields(SETTINGS[kind])), options.device, options.quiet]
-    return click.command(kind, help=about)(options.together(*flags)(run))
-
-
-@click.command()
-@click.argument("parameters", type=options.PATH)
-@optional_input
-@folder_out
-@inhale_option
-@inhale_series_option
-@options.series
-@options.device
-@options.quiet
-def replay(
-    parameters: Path,
-    source: Path | None,
-    out: Path,
-    inhale: Path | None,
-    inhale_series: int | None,
-    series: int | None,
-    device: str,
-    quiet: bool,
-) -> None:
-    """Repeat a simulation from its parameters.json, on the same INPUT."""
-
-    def make(progress: Any) -> Any:
-        return cal.replay_simulation(
-            parameters, _volume(source, series), inhale=_volume(inhale, inhale_series), device=device, progress=progress
-        )
-
-    _write([parameters, source, inhale], out, quiet, make)
-
-
-_on_volume = optional_input, options.series, raw_flag
+_coronaries = path_option("--centerlines", help="The coronaries of INPUT.")
+_curves = path_option("--curves", "--centerlines", "centerlines", help="Your own leads, each ending at its tip.")
+_trace = path_option("--trace", help="A .vxp or CSV breathing trace.")
+_stored = click.argument("parameters", type=options.PATH)
 simulate = click.Group(
     "simulate",
     [
         _command("phantom", "A heart with diseased coronaries, and their centerlines."),
-        _command(
-            "motion",
-            "Coronary motion, on a clean CT angiography or the phantom.",
-            *_on_volume,
-            click.option("--centerlines", type=options.PATH, help="The coronaries of INPUT."),
-        ),
-        _command(
-            "leads",
-            "Beating pacemaker leads, on a clean CT or the phantom.",
-            *_on_volume,
-            click.option(
-                "--curves",
-                "--centerlines",
-                "centerlines",
-                type=options.PATH,
-                help="Your own leads, each ending at its tip.",
-            ),
-        ),
-        _command(
-            "breathing",
-            "A free-breathing cone-beam scan, of a chest CT or a phantom.",
-            *_on_volume,
-            inhale_option,
-            inhale_series_option,
-            click.option("--trace", type=options.PATH, help="A .vxp or CSV breathing trace."),
-        ),
-        replay,
+        _command("motion", "Coronary motion, on a clean CT angiography or the phantom.", *_scanned, _coronaries),
+        _command("leads", "Beating pacemaker leads, on a clean CT or the phantom.", *_scanned, _curves),
+        _command("breathing", "A free-breathing cone-beam scan of a CT or a phantom.", *_scanned, *_inhale, _trace),
+        _command("replay", "Repeat a simulation from its parameters, on the same INPUT.", _stored, *_volume, *_inhale),
     ],
     help="Make a scan with known truth. The same seed gives the same scan.",
 )

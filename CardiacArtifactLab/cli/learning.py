@@ -8,20 +8,19 @@ import click
 
 import CardiacArtifactLab as cal
 
+from ..core.progress import Progress
 from . import options
-from .printing import print_table
+from .printing import Printed, reporting, table_text
 
-background = click.option(
-    "--background", "backgrounds", type=options.PATH, multiple=True, help="A chest CT to simulate on; repeatable."
+background = options.path_option(
+    "--background", "backgrounds", multiple=True, help="A chest CT to simulate on; repeatable."
 )
-dataset = click.option(
-    "--dataset", type=options.PATH, help="A folder from `cardiaclab dataset`, instead of backgrounds."
-)
+dataset = options.path_option("--dataset", help="A folder from `cardiaclab dataset`, instead of backgrounds.")
 
 
 @click.command()
 @click.argument("task")
-@click.option("--out", type=options.PATH, required=True, help="The model's folder; an unfinished run there continues.")
+@options.path_option("--out", required=True, help="The model's folder; an unfinished run there continues.")
 @background
 @dataset
 @click.option("--preset", default="compact", show_default=True, help="compact, as shipped, or paper.")
@@ -30,13 +29,11 @@ dataset = click.option(
 @options.seed
 @click.option("--minutes", type=float, default=math.inf, help="Pause after about this long.")
 @options.device
-@options.quiet
-def train(task: str, out: Path, quiet: bool, **settings: Any) -> None:
+@reporting
+def train(task: str, out: Path, progress: Progress, **settings: Any) -> Printed:
     """Train a network. docs/training.md lists each TASK."""
-    with options.progress_bar(quiet) as progress:
-        finished = cal.train(task, out, **settings, progress=progress)
-    if not quiet:
-        click.echo(f"Trained {out}." if finished else "Paused. Run the same command to continue.")
+    finished = cal.train(task, out, **settings, progress=progress)
+    yield f"Trained {out}." if finished else "Paused. Run the same command to continue."
 
 
 @click.command()
@@ -48,9 +45,9 @@ def train(task: str, out: Path, quiet: bool, **settings: Any) -> None:
 @click.option("--record", is_flag=True, help="Store the figures in the model's card.")
 @options.seed
 @options.device
-@options.quiet
-def evaluate(task: str, quiet: bool, **settings: Any) -> None:
+@reporting
+def evaluate(task: str, progress: Progress, **settings: Any) -> None:
     """Test a model on unseen phantoms, and on backgrounds that it was not trained on."""
-    with options.progress_bar(quiet) as progress:
-        figures = cal.evaluate(task, **settings, progress=progress)
-    print_table({"background": group, **values} for group, values in figures.items())
+    figures = cal.evaluate(task, **settings, progress=progress)
+    # The figures are the command's only result, so --quiet must not hide them.
+    click.echo(table_text([{"background": group, **values} for group, values in figures.items()]))

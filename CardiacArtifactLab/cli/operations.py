@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
+from ..core.progress import Progress
 from ..operations.common import MODEL
-from ..operations.declaration import Notice, Operation
+from ..operations.declaration import Operation
 from ..operations.running import run_operation
 from . import options
-from .printing import print_table
+from .printing import Printed, reporting
 
 
 def _check_outputs(operation: Operation, inputs: list[Path], outputs: dict[str, Path]) -> None:
@@ -29,28 +30,20 @@ def _check_outputs(operation: Operation, inputs: list[Path], outputs: dict[str, 
 
 
 def command_of(operation: Operation) -> click.Command:
-    def run(source: Any, quiet: bool, **given: Any) -> None:
+    def run(source: Any, progress: Progress, **given: Any) -> Printed:
         sources = list(source) if operation.takes_phases else [source]
         outputs = {o.flag: path for o in operation.outputs if (path := given.pop(o.flag.replace("-", "_")))}
         settings = {name: None if value == () else value for name, value in given.items()}
         further = [settings[setting.name] for setting in operation.settings if setting.takes_path and setting != MODEL]
         _check_outputs(operation, sources + further, outputs)
-        with options.progress_bar(quiet) as progress:
-            result = run_operation(operation, sources, settings, outputs, progress)
-        for part in operation.summary(result):
-            if isinstance(part, Notice) or (isinstance(part, str) and not quiet):
-                click.echo(part, err=quiet)
-            elif not isinstance(part, str) and not quiet:
-                print_table(part)
+        result = run_operation(operation, sources, settings, outputs, progress)
+        yield from operation.summary(result)
 
     several = click.argument("source", metavar="INPUT...", type=options.PATH, nargs=-1, required=True)
     decorate = options.together(
         several if operation.takes_phases else options.input_argument,
-        *(
-            click.option(f"--{o.flag}", type=options.PATH, required=o.flag == "out", help=o.about)
-            for o in operation.outputs
-        ),
+        *(options.path_option(f"--{o.flag}", required=o.flag == "out", help=o.about) for o in operation.outputs),
         *map(options.option_of, operation.settings),
-        options.quiet,
+        reporting,
     )
     return click.command(operation.name, help=operation.about)(decorate(run))

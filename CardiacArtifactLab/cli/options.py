@@ -1,22 +1,20 @@
 """Options and checks that several commands share."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import click
-from tqdm import tqdm
 
 from ..core.errors import InputError
 from ..core.files import require_apart
-from ..core.progress import Progress
 from ..operations.common import DEVICE, MODEL, SERIES
 from ..operations.setting import SEVERAL, Setting
 
 PATH = click.Path(path_type=Path)
+path_option = partial(click.option, type=PATH)
 Decorator = Callable[[Any], Any]
 
 
@@ -45,21 +43,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 input_argument = click.argument("source", metavar="INPUT", type=PATH)
 series, device, model = map(option_of, (SERIES, DEVICE, MODEL))
-quiet = click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 seed = click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same result.")
-
-
-@contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress]:
-    """A bar on a terminal, and nothing when the output goes elsewhere."""
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, bar_format=layout, disable=quiet or None, leave=False) as bar:
-
-        def show(fraction: float, step: str) -> None:
-            bar.set_description_str(step, refresh=False)
-            bar.update(min(fraction, 1.0) - bar.n)
-
-        yield show
 
 
 def check_outputs(inputs: Iterable[Path | None], outputs: Iterable[Path | None], volumes: Iterable[Path] = ()) -> None:

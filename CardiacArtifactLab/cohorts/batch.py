@@ -112,7 +112,7 @@ def run_batch(
         command: The command, such as "reduce-metal", for rows that name none. By default, those with centerlines get
             "correct-motion".
         model: A folder written by `train`, to use instead of the shipped weights.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         scheduler: The address of a Dask scheduler whose workers see the same files. By default it runs here.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 

@@ -81,7 +81,7 @@ def reconstruct(
         window: The window of the ramp filter: "ram-lak", "shepp-logan", "cosine" or "hann", from sharp to smooth.
         iterations: The number of passes over all views, for "sart-tv".
         smoothing_hu: The differences in HU that total variation evens out after each pass of "sart-tv".
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:
@@ -123,7 +123,7 @@ def partial_angle_images(
         like: A volume whose grid the images take.
         count: The number of ranges into which the half turn is divided, from 1 to 90.
         phase_percent: The cardiac phase to gate at, in percent of the R-R interval.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
 
     Returns:
         An array `[count, z, y, x]`. The images add up to the reconstruction in HU, plus 1000.

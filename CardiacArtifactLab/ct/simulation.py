@@ -56,7 +56,7 @@ def simulate_scan(
         geometry: The views to measure, such as from a `Scanner`.
         motion: How the tissue moves. Its fields lie on the grid of `volume`, whose axes must then be LPS.
         ecg: The heartbeats to store with the scan, for gating it later.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
 
     Returns:
         The raw scan.

@@ -76,7 +76,7 @@ def replay_simulation(
         parameters: The `parameters.json` that `write_simulation` wrote.
         volume: The clean volume that the simulation was made from, if there was one. The file holds only its checksum.
         inhale: The same for the inhale phase of a breathing simulation.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:

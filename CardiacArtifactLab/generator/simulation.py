@@ -63,10 +63,10 @@ def simulate(
         trace: A recorded breathing trace to follow. Without one, a trace is made up.
         inhale: The inhale phase of the patient, of whom `volume` is then the exhale phase.
         raw: Whether to keep the projections too.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
-        **settings: Those of the kind, such as `strength=8`. `cardiaclab simulate KIND --help` lists them with their
-            units; write underscores for the dashes.
+        **settings: Those of the kind, such as `strength=8`. docs/commands.md and `cardiaclab simulate KIND --help`
+            list them with their units; write underscores for the dashes.
 
     Returns:
         The volume with the artifact, its truth and its labels.

@@ -1,22 +1,12 @@
-"""The jobs that make datasets, train and evaluate."""
+"""The job that makes a dataset, trains or evaluates: it calls the public function of that name."""
 
 from pathlib import Path
 from typing import Any
 
-from .. import training
-from ..cohorts.datasets import make_dataset
+import CardiacArtifactLab as cal
+
 from ..core.progress import Progress
 
 
-def dataset(options: dict[str, Any], folder: Path, progress: Progress) -> None:
-    make_dataset(**options, progress=progress)
-
-
-def train(options: dict[str, Any], folder: Path, progress: Progress) -> bool:
-    return training.train(**options, progress=progress)
-
-
-def evaluate(options: dict[str, Any], folder: Path, progress: Progress) -> list[dict[str, Any]]:
-    return [
-        {"background": group, **figures} for group, figures in training.evaluate(**options, progress=progress).items()
-    ]
+def call(name: str, options: dict[str, Any], folder: Path, progress: Progress) -> Any:
+    return getattr(cal, name)(**options, progress=progress)

@@ -84,7 +84,7 @@ def reduce_metal(
         spacing: For a raw scan, the voxel size in mm along x, y and z.
         centre_mm: For a raw scan, the middle of the volume in LPS mm.
         model: A folder written by `train`, to use instead of the shipped weights.
-        device: "cpu", "cuda", or "auto" for a GPU if there is one.
+        device: "auto" uses a CUDA GPU if there is one. Or name "cpu", "cuda", or "mps" for Apple's GPU.
         progress: Called with the fraction done and the current step; raise `Cancelled` in it to stop.
 
     Returns:

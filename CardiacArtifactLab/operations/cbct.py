@@ -7,9 +7,11 @@ import CardiacArtifactLab as cal
 
 from ..cbct.results import CAUTION, DOMAINS, METHODS, TRUTHS, CbctReduction
 from ..core.volume import Volume
-from .common import NETWORKS, READING, SIZE, SPACING, corrected_volume, report
+from .common import NETWORKS, READING, SIZE, SPACING, corrected_volume, raw_setting, report
 from .declaration import Operation, Row
 from .setting import Setting
+
+_TRUTH_HELP = "What to estimate: the mean of all breathing states, or the sharper, less certain state at mean depth."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +40,11 @@ REDUCE_CBCT_MOTION = Operation(
     "Reduce breathing artifacts in a cone-beam CT of the chest. A network changes the image directly.",
     _reduce,
     settings=[
-        Setting(
-            "truth",
-            "Estimate",
-            "What to estimate: the mean of all breathing states, or the sharper and less certain state at mean depth.",
-            str,
-            TRUTHS[0],
-            choices=TRUTHS,
-            basic=True,
-        ),
+        Setting("truth", "Estimate", _TRUTH_HELP, str, TRUTHS[0], choices=TRUTHS, basic=True),
         Setting("reference", "Reference", "The true volume, if it is known, to measure RMSE, PSNR and SSIM.", Volume),
         *READING,
-        Setting(
-            "domain",
-            "Domain",
-            "Whether networks correct the volume, the projections, or both (dual).",
-            str,
-            "auto",
-            choices=DOMAINS,
-            raw_only=True,
-        ),
-        Setting("method", "Method", "How to reconstruct.", str, "fdk", choices=METHODS, raw_only=True),
+        raw_setting("domain", "Domain", "What the networks correct; dual is both.", str, "auto", choices=DOMAINS),
+        raw_setting("method", "Method", "How to reconstruct.", str, "fdk", choices=METHODS),
         *(SIZE, SPACING, *NETWORKS),
     ],
     outputs=[

@@ -1,7 +1,7 @@
 """The settings and outputs that several operations share."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,93 +11,37 @@ from ..core.devices import DEVICES
 from .declaration import Output
 from .setting import SEVERAL, Setting
 
-SERIES = Setting("series", "Series", "Which volume of a DICOM folder or 4D file that holds several, counted from 1.", int)
+raw_setting = partial(Setting, raw_only=True)
+
+SERIES = Setting("series", "Series", "Which volume of a DICOM folder or 4D file, counted from 1.", int)
 RAW_READING = (
-    Setting(
-        "geometry",
-        "RTK geometry",
-        "The RTK geometry file of a stack of projections.",
-        Path,
-        file_filter="RTK geometry (*.xml)",
-        raw_only=True,
-    ),
-    Setting(
-        "r_peaks",
-        "R peaks",
-        "A CSV file of the ECG's R-peak times in seconds.",
-        Path,
-        file_filter="Table (*.csv *.txt)",
-        raw_only=True,
-    ),
-    Setting(
-        "rotation_time_s",
-        "Rotation time",
-        "The time of one turn, for a scan whose views have no times.",
-        unit="s",
-        flag="rotation-time",
-        raw_only=True,
-    ),
-    Setting(
-        "water_per_mm",
-        "Water attenuation",
-        "The attenuation that becomes 0 HU.",
-        unit="1/mm",
-        if_empty="the scan's own, or 0.02",
-        flag="water",
-        raw_only=True,
+    raw_setting("geometry", "RTK geometry", "The RTK geometry file of the projections.", Path, file_filter="*.xml"),
+    raw_setting("r_peaks", "R peaks", "A CSV file of the ECG's R-peak times in seconds.", Path, file_filter="*"),
+    raw_setting("rotation_time_s", "Rotation time", "For views that have no times.", unit="s", flag="rotation-time"),
+    raw_setting(
+        "water_per_mm", "Water", "Its attenuation.", unit="1/mm", if_empty="the scan's own, or 0.02", flag="water"
     ),
 )
 """The keywords of `read_scan`."""
 READING = (SERIES, *RAW_READING)
 
-PHASE = Setting(
-    "phase_percent",
-    "Cardiac phase",
-    "The part of the heartbeat to reconstruct.",
-    unit="%",
-    limits=(0, 100),
-    flag="phase",
-    scene_name="phases",
-    raw_only=True,
-)
-PHASES = replace(PHASE, name="phases", about="The parts of the heartbeat to reconstruct, one or more.", count=SEVERAL)
-SIZE = Setting(
-    "size",
-    "Size",
-    "The reconstruction's size along x, y and z.",
-    int,
-    unit="voxels",
-    count=3,
-    if_empty="all that the scan covers",
-    raw_only=True,
-)
-SPACING = Setting("spacing", "Spacing", "The voxel size along x, y and z.", unit="mm", count=3, raw_only=True)
-CENTRE = Setting(
-    "centre_mm",
-    "Centre",
-    "The middle of the reconstruction as LPS x, y and z.",
-    unit="mm",
-    count=3,
-    flag="centre",
-    raw_only=True,
-)
+_phase = partial(raw_setting, unit="%", limits=(0, 100), flag="phase", scene_name="phases")
+PHASE = _phase("phase_percent", "Cardiac phase", "The part of the heartbeat to reconstruct.")
+PHASES = _phase("phases", "Cardiac phase", "The parts of the heartbeat to reconstruct, one or more.", count=SEVERAL)
+
+_xyz = partial(raw_setting, count=3)
+SIZE = _xyz("size", "Size", "The size along x, y and z.", int, unit="voxels", if_empty="all that the scan covers")
+SPACING = _xyz("spacing", "Spacing", "The voxel size along x, y and z.", unit="mm")
+CENTRE = _xyz("centre_mm", "Centre", "The middle of the reconstruction as LPS x, y and z.", unit="mm", flag="centre")
 
 DEVICE = Setting("device", "Device", "Where to compute; auto uses a GPU if there is one.", str, "auto", choices=DEVICES)
 MODEL = Setting("model", "Model", "A folder written by `cardiaclab train`.", Path, if_empty="the shipped weights")
 NETWORKS = (DEVICE, MODEL)
+_varied = partial(Setting, if_empty="varied")
 LOOK = (
-    Setting("noise_hu", "Noise level", "Your scanner's noise.", unit="HU", if_empty="varied", scene_name="noiseHu"),
-    Setting(
-        "blur_mm", "Kernel blur", "The Gaussian blur of its kernel.", unit="mm", if_empty="varied", scene_name="blurMm"
-    ),
-    Setting(
-        "edge_gain",
-        "Kernel edge gain",
-        "The edge enhancement of its kernel.",
-        limits=(0, 4),
-        if_empty="varied",
-        scene_name="edgeGain",
-    ),
+    _varied("noise_hu", "Noise level", "Your scanner's noise.", unit="HU", scene_name="noiseHu"),
+    _varied("blur_mm", "Kernel blur", "The Gaussian blur of its kernel.", unit="mm", scene_name="blurMm"),
+    _varied("edge_gain", "Edge gain", "The edge enhancement of its kernel.", limits=(0, 4), scene_name="edgeGain"),
 )
 """How one scanner's images look, for a dataset."""
 
@@ -110,6 +54,16 @@ def corrected_volume(description: Callable[[Any], str]) -> Output:
 
     about = "The corrected volume: a .nrrd, .nii.gz or .mha file, or a new folder for a DICOM series."
     return Output("out", "corrected.nrrd", about, write, may_be_dicom=True)
+
+
+def attribute(name: str) -> Callable[[Any, Path], None]:
+    """Writes this attribute of the result, which is a volume or a list of curves."""
+
+    def write(result: Any, path: Path) -> None:
+        value = getattr(result, name)
+        (cal.write_centerlines if isinstance(value, list) else cal.write_volume)(value, path)
+
+    return write
 
 
 def report(write: Callable[[Any, Path], None]) -> Output:

@@ -5,9 +5,15 @@ from collections.abc import Iterator, Sequence
 import CardiacArtifactLab as cal
 
 from ..metal.results import METHODS, MetalReduction
-from .common import CENTRE, NETWORKS, PHASE, READING, SIZE, SPACING, corrected_volume, report
+from .common import CENTRE, NETWORKS, PHASE, READING, SIZE, SPACING, attribute, corrected_volume, report
 from .declaration import Notice, Operation, Output, Row
 from .setting import Setting
+
+_METHOD_HELP = "auto means image for a volume and dypar+ for a raw scan; the others are baselines to compare with."
+
+
+def _has_curves(result: MetalReduction) -> bool:
+    return bool(result.curves)
 
 
 def _summary(result: MetalReduction) -> Iterator[str | Sequence[Row]]:
@@ -21,39 +27,15 @@ REDUCE_METAL = Operation(
     "Remove the artifacts of moving pacemaker leads.",
     lambda source, **settings: cal.reduce_metal(source, **settings),
     settings=[
-        Setting(
-            "method",
-            "Method",
-            "auto means image for a volume and dypar+ for a raw scan; the others are baselines to compare with.",
-            str,
-            "auto",
-            choices=METHODS,
-            basic=True,
-        ),
+        Setting("method", "Method", _METHOD_HELP, str, "auto", choices=METHODS, basic=True),
         Setting("reinsert", "Put leads back", "Paint the leads where they were in mid-scan.", bool, True, basic=True),
         *(*READING, PHASE, SIZE, SPACING, CENTRE, *NETWORKS),
     ],
     outputs=[
         corrected_volume(lambda result: f"Pacemaker MAR, {result.method}"),
-        Output(
-            "leads-out",
-            "leads.nrrd",
-            "Also write the leads as a label map.",
-            lambda result, path: cal.write_volume(result.leads, path),
-        ),
-        Output(
-            "probability-out",
-            "probability.nrrd",
-            "Also write the probability of a lead in each voxel.",
-            lambda result, path: cal.write_volume(result.probability, path),
-        ),
-        Output(
-            "curves-out",
-            "leads.mrk.json",
-            "Also write the leads as curves, to a .mrk.json file.",
-            lambda result, path: cal.write_centerlines(result.curves, path),
-            present=lambda result: bool(result.curves),
-        ),
+        Output("leads-out", "leads.nrrd", "Also write the leads as a label map.", attribute("leads")),
+        Output("probability-out", "probability.nrrd", "Also write their probability.", attribute("probability")),
+        Output("curves-out", "leads.mrk.json", "Also write them as curves.", attribute("curves"), present=_has_curves),
         report(lambda result, path: cal.write_metal_report(result, path)),
     ],
     figures=lambda result: {"leads": len(result.curves)},

@@ -59,6 +59,7 @@ class Setting:
     @property
     def help(self) -> str:
         default = (self.flag if self.default else self.off_flag) if self.kind is bool else self.default
+        default = ", ".join(default) if self.choices and self.count == SEVERAL else default
         facts = [
             f"Raw scans only. {self.about}" if self.raw_only else self.about,
             self.choices and f"One of {', '.join(self.choices)}.",
@@ -73,7 +74,7 @@ class Setting:
         """The value, or the default for None."""
         if value is None:
             if self.required:
-                raise InputError(f"This needs {self.label.lower()}. Give them as '{self.flag}'.")
+                raise InputError(f"This needs {self.label.lower()}. Fill in the column or option '{self.flag}'.")
             return self.default
         if self.choices:
             require_choice(self.label.lower(), str(value), self.choices)

@@ -59,8 +59,8 @@ def _build_nodes(simulation: Simulation, source: Any) -> Any:
     return results.finish(volume, source)
 
 
-def _build_figures(rows: list[dict[str, Any]]) -> Any:
-    results = ResultSet("Evaluation")
+def _build_figures(figures: dict[str, dict[str, float]]) -> Any:
+    results, rows = ResultSet("Evaluation"), [{"background": group, **values} for group, values in figures.items()]
     return results.finish(results.add_table("figures", "Evaluation", rows))
 
 
@@ -133,7 +133,7 @@ class GeneratorLogic(JobLogic):
     def startDataset(self, task: str, cases: str | None, out: str, **settings: Any) -> Job:
         """As `CardiacArtifactLab.make_dataset`. The job's output is the folder."""
         options = {"task": task, "cases": absolute(cases), "out": _needed(out, "dataset"), **settings}
-        return Job("learning.dataset", {"options": options}, [], lambda _: options["out"])
+        return Job("learning.call", {"name": "make_dataset", "options": options}, [], lambda _: options["out"])
 
     def startTraining(
         self, task: str, out: str, *, dataset: str | None = None, fineTune: bool = True, **settings: Any
@@ -145,14 +145,14 @@ class GeneratorLogic(JobLogic):
             "dataset": absolute(dataset),
             "start_from": "shipped" if fineTune else None,
         }
-        return Job("learning.train", {"options": options | settings}, [], lambda _: options["out"])
+        return Job("learning.call", {"name": "train", "options": options | settings}, [], lambda _: options["out"])
 
     def startEvaluation(
         self, task: str, *, model: str | None = None, dataset: str | None = None, **settings: Any
     ) -> Job:
         """As `CardiacArtifactLab.evaluate`. The job's output is a table node."""
         options = {"task": task, "model": absolute(model), "dataset": absolute(dataset), **settings}
-        return Job("learning.evaluate", {"options": options}, [], _build_figures)
+        return Job("learning.call", {"name": "evaluate", "options": options}, [], _build_figures)
 
     def validationLosses(self, model: str) -> list[float]:
         """Of every finished round so far, one ensemble member after another."""

@@ -7,10 +7,15 @@ import slicer
 from .controls import comparison_slider, plain_label
 from .report_button import report_button
 from .result_set import message_of, related_node, show_models_of
+from .setting_controls import operation_parameters
 from .volume_panel import VolumePanel
 
 
 class ReductionPanel(VolumePanel):
+    def setup(self) -> None:
+        self.parametersClass = operation_parameters(self.logic.operation)(type("Parameters", (), {}))
+        super().setup()
+
     def addResults(self, form: Any) -> None:
         self.resultLabel = plain_label()
         form.addRow(self.resultLabel)

@@ -52,9 +52,9 @@ class MotionSettings(CardiacScanSettings):
 @dataclass(frozen=True)
 class LeadSettings(CardiacScanSettings):
     leads: Sequence[str] = _choice(LEAD_NAMES[:2], LEAD_NAMES, "The templates, unless curves are given.")
-    diameter_mm: float = _number(2.0, 0.5, 6, "Of each lead.")
-    density_hu: float = _number(4500.0, 500, 50_000, "Of each lead.")
-    electrodes: bool = _flag(True, "A denser tip and ring.")
+    diameter_mm: float = _number(2.0, 0.5, 6, "The diameter of each lead.")
+    density_hu: float = _number(4500.0, 500, 50_000, "The true density of each lead, before the scanner clips it.")
+    electrodes: bool = _flag(True, "Give each lead a denser tip and ring.")
     coil: bool = _flag(False, "A defibrillator coil on the last lead.")
     stroke_mm: float = _drawn((8, 16), 0, 30, "How far the valves descend in a beat.")
     phase_percent: float = _number(75.0, 0, 100, "The cardiac phase of the scan.")
@@ -62,7 +62,7 @@ class LeadSettings(CardiacScanSettings):
     noise: float = _number(0.02, 0, 0.5, "The photon noise of a line integral, which the metal raises.")
     distractors: bool = _flag(False, "Also sternal wires, cables, a stent, calcium and dense contrast.")
     heart_centre_mm: Sequence[float] | None = field(
-        default=None, metadata={"point": True, "about": "In LPS. Default: estimated."}
+        default=None, metadata={"point": True, "about": "The heart's centre in LPS. Default: estimated."}
     )
 
 
@@ -70,11 +70,11 @@ class LeadSettings(CardiacScanSettings):
 class BreathingSettings:
     diaphragm_mm: float = _drawn((10, 25), 0, 60, "How far the diaphragm moves, unless an inhale phase is given.")
     scale: float = _number(1.0, 0, 3, "A factor on all motion.")
-    period_s: float = _drawn((3, 5.5), 1, 20, "Of one breath, unless a trace is given.")
+    period_s: float = _drawn((3, 5.5), 1, 20, "The length of one breath, unless a trace is given.")
     start: float = _drawn((0, 1), 0, 1, "Where in the trace the scan is made, from 0 to 1.")
     scan_time_s: float = _number(15.0, 4, 120, "The time of the turn.")
-    shift_mm: float = _drawn((-15, 15), -500, 500, "Of the isocentre, from the lower lungs toward the head.")
-    photons: float = _number(0.0, 0, 1e9, "Per unattenuated ray; 0 is free of noise.")
+    shift_mm: float = _drawn((-15, 15), -500, 500, "How far the isocentre lies from the lower lungs toward the head.")
+    photons: float = _number(0.0, 0, 1e9, "The photons in an unattenuated ray; 0 is free of noise.")
     method: str = _choice("fdk", ("fdk", "sart-tv"), "The reconstruction.")
 
 

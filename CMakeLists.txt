@@ -154,6 +154,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/inference.py
     CardiacArtifactLab/learning/model_files.py
     CardiacArtifactLab/learning/optimizer.py
+    CardiacArtifactLab/learning/precision.py
     CardiacArtifactLab/learning/simulated_task.py
     CardiacArtifactLab/learning/task.py
     CardiacArtifactLab/learning/team.py
@@ -181,7 +182,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/virtual_scanner.py
     CardiacArtifactLab/metal/wires.py
     CardiacArtifactLab/motion/__init__.py
-    CardiacArtifactLab/motion/autofocus.py
+    CardiacArtifactLab/motion/assembly.py
+    CardiacArtifactLab/motion/beats.py
     CardiacArtifactLab/motion/blocks.py
     CardiacArtifactLab/motion/cascade.py
     CardiacArtifactLab/motion/compensation.py
@@ -189,27 +191,53 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/ensembles.py
     CardiacArtifactLab/motion/estimation.py
     CardiacArtifactLab/motion/field.py
+    CardiacArtifactLab/motion/finding/__init__.py
+    CardiacArtifactLab/motion/finding/coronaries.py
+    CardiacArtifactLab/motion/finding/heart.py
+    CardiacArtifactLab/motion/finding/linking.py
+    CardiacArtifactLab/motion/finding/naming.py
+    CardiacArtifactLab/motion/finding/network.py
+    CardiacArtifactLab/motion/finding/phases.py
+    CardiacArtifactLab/motion/finding/ridges.py
+    CardiacArtifactLab/motion/lattice.py
     CardiacArtifactLab/motion/measures.py
     CardiacArtifactLab/motion/models.py
     CardiacArtifactLab/motion/networks.py
     CardiacArtifactLab/motion/patches.py
+    CardiacArtifactLab/motion/presence.py
     CardiacArtifactLab/motion/raw.py
+    CardiacArtifactLab/motion/realignment.py
+    CardiacArtifactLab/motion/released_models.py
     CardiacArtifactLab/motion/results.py
     CardiacArtifactLab/motion/scores.py
     CardiacArtifactLab/motion/scoring.py
+    CardiacArtifactLab/motion/seams.py
+    CardiacArtifactLab/motion/shading.py
+    CardiacArtifactLab/motion/shot_correction.py
     CardiacArtifactLab/motion/shots.py
     CardiacArtifactLab/motion/simulation.py
     CardiacArtifactLab/motion/spectrum.py
+    CardiacArtifactLab/motion/stacks.py
+    CardiacArtifactLab/motion/steps.py
+    CardiacArtifactLab/motion/surroundings.py
     CardiacArtifactLab/motion/tiling.py
+    CardiacArtifactLab/motion/trace_network.py
+    CardiacArtifactLab/motion/traces.py
     CardiacArtifactLab/motion/training/__init__.py
     CardiacArtifactLab/motion/training/base.py
+    CardiacArtifactLab/motion/training/finder_scenes.py
+    CardiacArtifactLab/motion/training/finder_task.py
     CardiacArtifactLab/motion/training/scanner.py
     CardiacArtifactLab/motion/training/scenes.py
     CardiacArtifactLab/motion/training/score_task.py
+    CardiacArtifactLab/motion/training/trace_samples.py
+    CardiacArtifactLab/motion/training/trace_task.py
     CardiacArtifactLab/motion/training/vector_task.py
     CardiacArtifactLab/motion/training/view_task.py
+    CardiacArtifactLab/motion/training/visibility.py
     CardiacArtifactLab/motion/upright.py
-    CardiacArtifactLab/motion/visibility.py
+    CardiacArtifactLab/motion/warping.py
+    CardiacArtifactLab/motion/wedges.py
     CardiacArtifactLab/operations/__init__.py
     CardiacArtifactLab/operations/cbct.py
     CardiacArtifactLab/operations/common.py
@@ -224,6 +252,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/report/metal.py
     CardiacArtifactLab/report/motion.py
     CardiacArtifactLab/report/page.py
+    CardiacArtifactLab/report/stacks_figure.py
     CardiacArtifactLab/report/tables.py
     CardiacArtifactLab/report/vessel_figure.py
     CardiacArtifactLab/tasks.py
@@ -237,6 +266,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/cbct-dual/member-0.safetensors
     CardiacArtifactLab/weights/cbct-volume/card.json
     CardiacArtifactLab/weights/cbct-volume/member-0.safetensors
+    CardiacArtifactLab/weights/coronary-finder/card.json
+    CardiacArtifactLab/weights/coronary-finder/member-0.safetensors
     CardiacArtifactLab/weights/lead-model/card.json
     CardiacArtifactLab/weights/lead-model/member-0.safetensors
     CardiacArtifactLab/weights/metal-image/card.json
@@ -249,6 +280,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/motion-score/member-0.safetensors
     CardiacArtifactLab/weights/motion-score/member-1.safetensors
     CardiacArtifactLab/weights/motion-score/member-2.safetensors
+    CardiacArtifactLab/weights/motion-trace/card.json
+    CardiacArtifactLab/weights/motion-trace/member-0.safetensors
     CardiacArtifactLab/weights/motion-vectors/card.json
     CardiacArtifactLab/weights/motion-vectors/member-0.safetensors
     CardiacArtifactLab/weights/view-angle/card.json

@@ -43,9 +43,12 @@ from .learning.dataset import SampleDataset as SampleDataset
 from .metal.reduction import reduce_metal as reduce_metal
 from .metal.results import MetalReduction as MetalReduction
 from .motion.correction import correct_motion as correct_motion
+from .motion.finding.coronaries import find_coronaries as find_coronaries
 from .motion.models import AxialMotion as AxialMotion
+from .motion.models import CurvedMotion as CurvedMotion
 from .motion.models import OrthogonalMotion as OrthogonalMotion
 from .motion.models import PiecewiseLinearMotion as PiecewiseLinearMotion
+from .motion.models import SuddenMotion as SuddenMotion
 from .motion.raw import reconstruct_coronaries as reconstruct_coronaries
 from .motion.results import MotionCorrection as MotionCorrection
 from .motion.results import Shot as Shot

@@ -23,7 +23,7 @@ def run_demo(folder: Path, device: str, progress: Progress) -> Iterator[dict[str
     for number, (kind, name, subfolder, sentence) in enumerate(PARTS):
         share, operation = portion(progress, number / len(PARTS), (number + 1) / len(PARTS)), OPERATIONS[name]
         sample, place = SAMPLES[kind](portion(share, 0, 0.4)), folder / subfolder
-        known = {"centerlines": sample.centerlines, "reference": sample.truth, "device": device}
+        known = {"reference": sample.truth, "device": device}
         settings = {setting.name: known.get(setting.name) for setting in operation.settings}
         result = run_operation(operation, [sample.volume], settings, place, portion(share, 0.4, 1))
         write_volume(sample.volume, place / "scan.nrrd")

@@ -4,14 +4,16 @@ from .cbct.training.tasks import DualTask, ProjectionTask, VolumeTask
 from .learning.simulated_task import SimulatedTask
 from .metal.training.image_task import ImageTask
 from .metal.training.raw_tasks import InpaintingTask, ModelingTask, ShadowTask
+from .motion.training.finder_task import FinderTask
 from .motion.training.score_task import ScoreTask
+from .motion.training.trace_task import TraceTask
 from .motion.training.vector_task import VectorTask
 from .motion.training.view_task import ViewAngleTask
 
 TASKS: dict[str, type[SimulatedTask]] = {
     task.name: task
     for family in (
-        (ScoreTask, ViewAngleTask, VectorTask),
+        (ScoreTask, TraceTask, ViewAngleTask, VectorTask, FinderTask),
         (ImageTask, ShadowTask, InpaintingTask, ModelingTask),
         (VolumeTask, ProjectionTask, DualTask),
     )

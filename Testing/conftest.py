@@ -26,6 +26,12 @@ def phantom():
 
 
 @pytest.fixture(scope="session")
+def heart():
+    """A slab of a whole heart, in voxels that keep the tests quick."""
+    return cal.make_phantom(3, size=(160, 160, 40), spacing_mm=(0.8, 0.8, 1.0), noise_hu=12)
+
+
+@pytest.fixture(scope="session")
 def segment(phantom):
     """25 mm of the RCA, where it runs across the slices."""
     return cal.Centerline("RCA", phantom.centerlines[0].points_mm[25:51])

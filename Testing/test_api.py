@@ -14,8 +14,7 @@ import CardiacArtifactLab as cal
 from support.surface import RELEASE
 
 ROOT = Path(__file__).parents[1]
-PENDING = ("motion.",)  # Packages whose docstrings are still to be written. Delete when empty.
-NAMES = [name for name in cal.__all__ if not cal._MODULE_OF[name].startswith(PENDING)]
+NAMES = cal.__all__
 USERS_SCRIPT = """import CardiacArtifactLab as cal
 
 volume = cal.read_volume("scan.nrrd")

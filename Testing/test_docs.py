@@ -50,9 +50,9 @@ def test_python_examples_run(monkeypatch, tmp_path, page):
 
 
 @pytest.fixture(scope="module")
-def stand_ins(tmp_path_factory, still, moving, segment, chest, breathing):
+def stand_ins(tmp_path_factory, still, moving, segment, heart, chest, breathing):
     folder = tmp_path_factory.mktemp("manual")
-    return folder, write_stand_ins(folder, still, moving, segment, chest, breathing.slab)
+    return folder, write_stand_ins(folder, still, moving, segment, heart.volume, chest, breathing.slab)
 
 
 @pytest.mark.filterwarnings("ignore::CardiacArtifactLab.core.errors.InputWarning")

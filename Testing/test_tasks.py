@@ -80,7 +80,8 @@ def test_the_loss_falls_when_pe_net_alone_trains_through_fdk():
 def test_shipped_models_are_finished_runs_of_the_compact_preset(name):
     card, preset = read_card(SHIPPED_MODELS / name), TASKS[name].presets["compact"]
     assert card["architecture"] == preset.architecture
-    assert [len(member["validation_losses"]) for member in card["members"]] == [preset.rounds] * preset.members
+    rounds = card["schedule"]["rounds"] if card.get("start_from") else preset.rounds
+    assert [len(member["validation_losses"]) for member in card["members"]] == [rounds] * preset.members
 
 
 def test_a_model_that_is_not_shipped_is_an_error(breathing):

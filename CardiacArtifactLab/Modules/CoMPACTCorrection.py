@@ -6,13 +6,13 @@ from typing import Any
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.controls import comparison_slider
+from CardiacArtifactLabUI.controls import comparison_slider, plain_label
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.motion_panel import MotionPanel
 from CardiacArtifactLabUI.motion_results import build_correction_nodes
 from CardiacArtifactLabUI.operation_logic import VesselLogic
-from CardiacArtifactLabUI.result_set import table_rows
+from CardiacArtifactLabUI.result_set import related_node, table_rows
 from CardiacArtifactLabUI.setting_controls import operation_parameters
 
 # isort: split
@@ -43,7 +43,7 @@ class CoMPACTCorrectionLogic(VesselLogic):
     def start(
         self,
         volumeNode: Any,
-        centerlines: Any,
+        centerlines: Any = None,
         *,
         tracePoints: bool = True,
         phases: Sequence[float] | None = None,
@@ -53,8 +53,9 @@ class CoMPACTCorrectionLogic(VesselLogic):
     ) -> Job:
         """Correct a volume node, or the scan at a path, around one centerline node or a list of them.
 
-        The job's output is a new volume node. The `settings` are those of correct-motion in docs/commands.md;
-        `viewAngle`, `shotBoundaries` and a list of one in `phases` are other names for three of them.
+        Without any, the coronaries are found. The job's output is a new volume node. The `settings` are those of
+        correct-motion in docs/commands.md; `viewAngle`, `shotBoundaries` and a list of one in `phases` are other names
+        for three of them.
         """
         if phases and len(phases) > 1:
             raise InputError("Correction takes one cardiac phase. Score several to find the best one.")
@@ -72,7 +73,14 @@ class CoMPACTCorrectionWidget(MotionPanel):
 
     def addResults(self, form: Any) -> None:
         self.comparisonSlider = comparison_slider(form, self._compare)
+        self.protocolLabel = plain_label()
+        form.addRow(self.protocolLabel)
         super().addResults(form)
+
+    def showParameters(self) -> None:
+        super().showParameters()
+        protocol = related_node(self.result(), "protocol")
+        self.protocolLabel.text = protocol.GetText() if protocol else ""
 
     def _compare(self) -> None:
         self.findingsView.comparisonOpacity = self.comparisonSlider.value / 100

@@ -23,7 +23,7 @@ from CardiacArtifactLab.generator.settings import MOTION_MODELS, SETTINGS
 from CardiacArtifactLab.operations.common import DEVICE
 
 TASKS = [
-    *("motion-vectors", "motion-score", "view-angle"),
+    *("motion-trace", "motion-score", "coronary-finder", "motion-vectors", "view-angle"),
     *("metal-image", "metal-shadows", "metal-inpainting", "lead-model"),
     *("cbct-volume", "cbct-dual", "cbct-projection"),
 ]
@@ -50,6 +50,10 @@ class SyntheticDataGeneratorParameters:
     direction: Annotated[int, WithinRange(-180, 180)] = 90
     viewAngle: Annotated[int, WithinRange(0, 180)] = 0
     motionModel: Annotated[str, Choice(list(MOTION_MODELS))] = "axial"
+    dualSource: bool = False
+    turnPerMm: Annotated[float, WithinRange(-20, 20)] = 0.0
+    stackMm: Annotated[float, WithinRange(0, 500)] = 0.0
+    stepMm: Annotated[float, WithinRange(0, 10)] = 0.0
     previewPoint: slicer.vtkMRMLMarkupsFiducialNode
     atrialLead: bool = True
     ventricularLead: bool = True
@@ -120,7 +124,12 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
         self.kindSections["motion"], form = section(self.layout, "Motion")
         self._addFields(
             form,
-            ("strength", "Strength:", qt.QDoubleSpinBox(), "The mm moved in 20 % of a heartbeat."),
+            (
+                "strength",
+                "Strength:",
+                qt.QDoubleSpinBox(),
+                "The mm moved in 20 % of a heartbeat; if curved or sudden, in half a turn.",
+            ),
             (
                 "direction",
                 "Direction:",
@@ -128,7 +137,21 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
                 "Of axial motion: -180° to 180° from the view direction.",
             ),
             ("viewAngle", "View angle (°):", qt.QSpinBox(), "Of the scanner, in the middle of the scan."),
-            ("motionModel", "Path:", qt.QComboBox(), "Straight in the slice, straight across the vessel, or random."),
+            (
+                "motionModel",
+                "Path:",
+                qt.QComboBox(),
+                "Straight in the slice or across the vessel, or one of three random kinds.",
+            ),
+            ("dualSource", "Two tubes:", qt.QCheckBox(), "A dual-source scanner, which takes a quarter turn."),
+            (
+                "turnPerMm",
+                "Turn (°/mm):",
+                qt.QDoubleSpinBox(),
+                "Of the view angle with z; about 3 in a high-pitch helix.",
+            ),
+            ("stackMm", "Stacks (mm):", qt.QDoubleSpinBox(), "What each heartbeat measures, 4 or more; 0 is one beat."),
+            ("stepMm", "Steps (mm):", qt.QDoubleSpinBox(), "How far the heart lies apart in every second stack."),
             (
                 "previewPoint",
                 "Preview at:",
@@ -189,6 +212,10 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
                 "direction_deg": chosen.direction,
                 "view_angle_deg": chosen.viewAngle,
                 "motion_model": chosen.motionModel,
+                "dual_source": chosen.dualSource,
+                "turn_deg_per_mm": chosen.turnPerMm,
+                "stack_mm": chosen.stackMm,
+                "step_mm": chosen.stepMm,
             }
         if chosen.kind == "leads":
             leads = [name for name, box in LEAD_BOXES.items() if getattr(chosen, box)]

@@ -7,7 +7,7 @@ import SimpleITK as sitk
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..core.centerline import Centerline
+from ..core.centerline import Centerline, smoothed
 from ..core.errors import InputError
 from ..core.progress import Progress, silent
 from ..core.volume import Volume, require_hounsfield
@@ -91,7 +91,4 @@ def trace_centerline(
     for number, (start_mm, end_mm) in enumerate(pairwise(points_mm)):
         progress(number / (len(points_mm) - 1), "Tracing")
         legs.append(_leg(sampler, start_mm, end_mm))
-    stairs_mm = Centerline(name, np.concatenate(legs)).resampled(0.5).points_mm
-    # Odd reflection keeps both ends in place while smoothing.
-    padded_mm = np.pad(stairs_mm, ((12, 12), (0, 0)), mode="reflect", reflect_type="odd")
-    return Centerline(name, ndimage.gaussian_filter1d(padded_mm, 2.5, axis=0)[12:-12]).resampled(1.0)
+    return Centerline(name, smoothed(np.concatenate(legs), 1.25)).resampled(1.0)

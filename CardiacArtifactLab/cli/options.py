@@ -28,7 +28,6 @@ def option_of(setting: Setting) -> Decorator:
         type=PATH if setting.takes_path else setting.kind,
         nargs=max(setting.count, 1),
         multiple=setting.count == SEVERAL,
-        required=setting.required,
         metavar="X Y Z" if setting.count == 3 else None,
         help=setting.help + " Repeat the flag for each value." * (setting.count == SEVERAL),
         # Click takes even a default of None for a value that was given.

@@ -85,6 +85,13 @@ def _lies_in_contrast(volume: Volume, points_mm: np.ndarray) -> float:
     return float(np.mean(volume.contains(points_mm) & (volume.nearest_values(points_mm) > CONTRAST_HU)))
 
 
+def smoothed(points_mm: np.ndarray, sigma_mm: float) -> np.ndarray:
+    """Points 0.5 mm apart, without the stairs of a voxel grid. Mirroring through each end keeps the ends in place."""
+    line_mm, margin = Centerline("", points_mm).resampled(0.5).points_mm, round(8 * sigma_mm) + 2
+    longer_mm = np.pad(line_mm, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
+    return gaussian_filter1d(longer_mm, sigma_mm / 0.5, axis=0)[margin:-margin]
+
+
 def keep_inside(volume: Volume, centerlines: Sequence[Centerline]) -> list[Centerline]:
     """The stretches that lie in the volume, under distinct names. Refuses when most points lie outside."""
     if not centerlines:

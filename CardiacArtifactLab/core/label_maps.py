@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from .centerline import Centerline
+from .centerline import Centerline, smoothed
 from .errors import InputError, warn
 from .trees import distances_from, far_ends, graph_of, highest_of_each, numbered, path_to_tree
 from .volume import Volume
@@ -16,7 +16,6 @@ MAX_LABEL_VOXELS = 3_000_000
 MAX_RADIUS_MM = 6.0
 """What is thicker is the aorta or a chamber."""
 MIN_LENGTH_MM = 4.0
-STEP_MM = 0.5
 
 
 def _depths_mm(labels: Volume, voxels: np.ndarray) -> np.ndarray:
@@ -26,13 +25,6 @@ def _depths_mm(labels: Volume, voxels: np.ndarray) -> np.ndarray:
     beside = [np.setdiff1d(np.ravel_multi_index(tuple((voxels + step).T), tuple(shape)), inside) for step in around]
     outside = np.transpose(np.unravel_index(np.unique(np.concatenate(beside)), tuple(shape))) - 1
     return KDTree(outside * labels.spacing_mm).query(voxels * labels.spacing_mm)[0]
-
-
-def _smoothed(points_mm: np.ndarray, voxel_mm: float) -> np.ndarray:
-    """Without the stairs of the voxel grid. Mirroring through each end keeps the ends in place."""
-    line_mm, margin = Centerline("", points_mm).resampled(STEP_MM).points_mm, round(4 * voxel_mm / STEP_MM) + 1
-    longer_mm = np.pad(line_mm, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-    return ndimage.gaussian_filter1d(longer_mm, voxel_mm / STEP_MM, axis=0)[margin:-margin]
 
 
 def _trimmed(path: np.ndarray, points_mm: np.ndarray, depths_mm: np.ndarray) -> np.ndarray:
@@ -70,7 +62,7 @@ def _middle_lines(labels: Volume, voxels: np.ndarray, depths_mm: np.ndarray) -> 
     for path in paths_from(roots):
         if path[0] in roots:
             path = _trimmed(path[::-1], points_mm, depths_mm)[::-1]
-        lines.append(_smoothed(points_mm[_trimmed(path, points_mm, depths_mm)], max(labels.spacing_mm.max(), 0.7)))
+        lines.append(smoothed(points_mm[_trimmed(path, points_mm, depths_mm)], max(labels.spacing_mm.max(), 0.7)))
     return lines
 
 

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.centerline import Centerline, keep_inside, tangents
+from ..core.centerline import Centerline, keep_inside
+from ..core.errors import InputError
 from ..core.progress import Progress, portion
 from ..core.volume import Volume
 from ..ct.motion import Motion
 from ..ct.simulation import simulate_scan
-from ..motion.field import lattice_mm, upsample
-from ..motion.models import KNOT_PHASES, MotionModel
-from ..motion.simulation import add_motion, knots_at
+from ..motion.beats import Beat, plan_beats
+from ..motion.lattice import lattice_mm, upsample
+from ..motion.models import MotionModel, ScanTiming
+from ..motion.simulation import Displacements, add_motion, paths_along
 from .cardiac_scan import plan_scan
 from .preview import motion_model, scan_timing
 from .results import Simulation
@@ -21,41 +23,32 @@ from .settings import MotionSettings
 LATTICE_VOXELS = (6, 8, 8)
 
 
-def _labels(lines: Sequence[Centerline], settings: MotionSettings, model: MotionModel) -> list[dict[str, object]]:
-    """For each point, how far it moves from the start to the end of the half turn."""
+def _labels(
+    lines: Sequence[Centerline], beats: list[Beat], model: MotionModel, timing: ScanTiming
+) -> list[dict[str, object]]:
+    """For each point, how far it moves over half a turn; and of several stacks, which one it lies in."""
     rows: list[dict[str, object]] = []
-    timing = scan_timing(settings)
     for line in lines:
-        for distance_mm, point_mm, tangent in zip(
-            line.distances_mm.tolist(), line.points_mm.tolist(), tangents(line.points_mm), strict=True
-        ):
-            first_mm, last_mm = timing.path(
-                model.knots_mm(tangent, settings.view_angle_deg, timing), np.array([-0.5, 0.5])
-            )
-            moved = {
-                f"velocity_{axis}_mm": value for axis, value in zip("xyz", (last_mm - first_mm).tolist(), strict=True)
-            }
-            rows.append(
-                {"vessel": line.name, "distance_mm": distance_mm, **dict(zip("xyz", point_mm, strict=True)), **moved}
-            )
+        numbers = np.searchsorted([beat.shot.start_mm for beat in beats[1:]], line.points_mm[:, 2], "right").tolist()
+        ends_mm = {n: paths_along(line, model, beats[n], timing, np.array([-0.5, 0.5])) for n in set(numbers)}
+        for row, number in enumerate(numbers):
+            point_mm, (first_mm, last_mm) = line.points_mm[row].tolist(), ends_mm[number][row]
+            moved = {f"velocity_{axis}_mm": mm for axis, mm in zip("xyz", (last_mm - first_mm).tolist(), strict=True)}
+            stack = {"stack": number + 1, "view_angle_deg": float(beats[number].shot.view_angles_deg(point_mm[2]))}
+            place = {"distance_mm": float(line.distances_mm[row]), **dict(zip("xyz", point_mm, strict=True))}
+            rows.append({"vessel": line.name, **place, **moved, **(stack if len(beats) > 1 else {})})
     return rows
 
 
-def _with_raw_scan(result: Simulation, settings: MotionSettings, model: MotionModel, device: str) -> Simulation:
-    plan, timing = plan_scan(result.truth, settings, 0.75), scan_timing(settings)
-    lattice, lines = (
-        lattice_mm(plan.patient, LATTICE_VOXELS) + plan.isocentre_mm,
-        [line.resampled(2.0) for line in result.centerlines],
-    )
-    knots_mm = np.stack(
-        [knots_at(lines, model, settings.view_angle_deg, timing, plane.reshape(-1, 3)) for plane in lattice]
-    )
-    amplitudes = timing.path(np.eye(len(KNOT_PHASES)), plan.half_turns)
-    if settings.motion_model != "piecewise":
-        # Constant motion needs one field, not five.
-        knots_mm, amplitudes = knots_mm[:, :, -1:], amplitudes @ KNOT_PHASES[:, None] / KNOT_PHASES[-1]
-    coarse_mm = np.moveaxis(knots_mm.reshape(*lattice.shape[:3], -1, 3), (3, 4), (0, 1))
-    motion = Motion(upsample(coarse_mm, plan.patient.array.shape, LATTICE_VOXELS), amplitudes)
+def _with_raw_scan(
+    result: Simulation, settings: MotionSettings, model: MotionModel, beat: Beat, device: str
+) -> Simulation:
+    plan, lines = plan_scan(result.truth, settings, 0.75), [line.resampled(2.0) for line in result.centerlines]
+    lattice = lattice_mm(plan.patient, LATTICE_VOXELS) + plan.isocentre_mm
+    moved = Displacements(lines, model, beat, scan_timing(settings), plan.half_turns)
+    terms_mm = np.stack([moved.terms_at(plane.reshape(-1, 3)) for plane in lattice])
+    coarse_mm = np.moveaxis(terms_mm.reshape(*lattice.shape[:3], -1, 3), (3, 4), (0, 1))
+    motion = Motion(upsample(coarse_mm, plan.patient.array.shape, LATTICE_VOXELS), moved.amounts)
     scan = simulate_scan(plan.patient, plan.geometry, motion=motion, ecg=plan.ecg, device=device)
     return replace(result, scan=scan, isocentre_mm=tuple(plan.isocentre_mm.tolist()))
 
@@ -70,13 +63,16 @@ def simulate_motion(
     progress: Progress,
 ) -> Simulation:
     lines, model = [line.resampled(1.0) for line in keep_inside(still, centerlines)], motion_model(settings, seed)
-    scanner = {
-        name: getattr(settings, name)
-        for name in ("view_angle_deg", "overscan_deg", "heart_rate_bpm", "rotation_time_s")
-    }
-    moving = add_motion(still, lines, model, **scanner, progress=portion(progress, 0, 0.2 if raw else 1))
-    result = Simulation(moving, still, centerlines=lines, table=_labels(lines, settings, model))
+    names = ("view_angle_deg", "overscan_deg", "tubes", "turn_deg_per_mm", "stack_mm", "step_mm")
+    protocol, timing = {name: getattr(settings, name) for name in names} | {"seed": seed}, scan_timing(settings)
+    if raw and (settings.dual_source or settings.turn_deg_per_mm or settings.stack_mm):
+        raise InputError("A simulated raw scan has one tube and one shot. Leave out the raw scan, or those settings.")
+    moving = add_motion(
+        still, lines, model, **protocol, **vars(timing), progress=portion(progress, 0, 0.2 if raw else 1)
+    )
+    beats = plan_beats(sorted(still.to_mm(np.outer([0, 1], still.size) - 0.5)[:, 2].tolist()), **protocol)
+    result = Simulation(moving, still, centerlines=lines, table=_labels(lines, beats, model, timing))
     if not raw:
         return result
     progress(0.2, "Scanning")
-    return _with_raw_scan(result, settings, model, device)
+    return _with_raw_scan(result, settings, model, beats[0], device)

@@ -5,7 +5,16 @@ import numpy as np
 from ..core.changes import as_float
 from ..core.errors import InputError
 from ..core.volume import Volume, crop_around, reorient
-from ..motion.models import AxialMotion, MotionModel, OrthogonalMotion, PiecewiseLinearMotion, ScanTiming
+from ..motion.models import (
+    AxialMotion,
+    CurvedMotion,
+    MotionModel,
+    OrthogonalMotion,
+    PiecewiseLinearMotion,
+    ScanTiming,
+    SuddenMotion,
+    path_of,
+)
 from ..motion.spectrum import BlockSpectrum
 from .settings import MotionSettings
 
@@ -13,13 +22,14 @@ PREVIEW_REACH_MM = 16.0
 
 
 def motion_model(settings: MotionSettings, seed: int) -> MotionModel:
-    if settings.motion_model == "piecewise":
-        return PiecewiseLinearMotion(settings.strength, seed)
-    return (
-        AxialMotion(settings.strength, settings.direction_deg)
-        if settings.motion_model == "axial"
-        else OrthogonalMotion(settings.strength)
-    )
+    models: dict[str, MotionModel] = {
+        "axial": AxialMotion(settings.strength, settings.direction_deg),
+        "orthogonal": OrthogonalMotion(settings.strength),
+        "piecewise": PiecewiseLinearMotion(settings.strength, seed),
+        "curved": CurvedMotion(settings.strength, seed),
+        "sudden": SuddenMotion(settings.strength, seed),
+    }
+    return models[settings.motion_model]
 
 
 def scan_timing(settings: MotionSettings) -> ScanTiming:
@@ -32,9 +42,9 @@ def preview_motion(volume: Volume, point_mm: np.ndarray, settings: MotionSetting
         raise InputError("The preview point lies outside the volume. Place it on a coronary artery.")
     block, timing = as_float(crop_around(reorient(volume), point_mm[None], PREVIEW_REACH_MM)), scan_timing(settings)
     angle_deg = settings.view_angle_deg - np.degrees(np.arctan2(block.direction[1, 0], block.direction[0, 0]))
-    path_mm = timing.path(motion_model(settings, seed).knots_mm(np.array([0.0, 0, 1]), angle_deg, timing))
+    path_mm = path_of(motion_model(settings, seed), np.array([0.0, 0, 1]), angle_deg, timing)
     spectrum = BlockSpectrum(block.array.shape, block.spacing_mm.tolist())
     change_hu = spectrum.image(
-        spectrum.of(block.array) * (spectrum.blur(path_mm, angle_deg, settings.overscan_deg) - 1)
+        spectrum.of(block.array) * (spectrum.blur(path_mm, angle_deg, settings.overscan_deg, settings.tubes) - 1)
     )
     return block.with_array(block.array + change_hu)

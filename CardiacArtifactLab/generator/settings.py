@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError, require_choice, require_range
 
 LEAD_NAMES = ("atrial", "ventricular", "coronary-sinus")
-MOTION_MODELS = ("axial", "orthogonal", "piecewise")
+MOTION_MODELS = ("axial", "orthogonal", "piecewise", "curved", "sudden")
 
 
 def _number(default: float, low: float, high: float, about: str) -> Any:
@@ -44,9 +44,19 @@ class CardiacScanSettings:
 
 @dataclass(frozen=True)
 class MotionSettings(CardiacScanSettings):
-    strength: float = _drawn((4, 10), 0, 20, "The mm moved in 20 % of a heartbeat.")
+    strength: float = _drawn(
+        (4, 10), 0, 20, "The mm moved in 20 % of a heartbeat; if curved or sudden, in half a turn."
+    )
     direction_deg: float = _drawn((-180, 180), -360, 360, "Of axial motion, from the view direction.")
     motion_model: str = _choice("axial", MOTION_MODELS, "The shape of the path.")
+    dual_source: bool = _flag(False, "Two tubes, which take a quarter turn.")
+    turn_deg_per_mm: float = _number(0.0, -20, 20, "How the view angle turns with z; about 3 in a high-pitch helix.")
+    stack_mm: float = _number(0.0, 0, 500, "The thickness that each heartbeat measures, 4 or more; 0 is one beat.")
+    step_mm: float = _number(0.0, 0, 10, "How far the heart lies from its place in every second stack.")
+
+    @property
+    def tubes(self) -> int:
+        return 2 if self.dual_source else 1
 
 
 @dataclass(frozen=True)

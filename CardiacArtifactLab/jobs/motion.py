@@ -1,4 +1,4 @@
-"""What the motion panels add to an operation: tracing through clicked points, and straightened views."""
+"""What the motion panels add to an operation: tracing through clicked points, and views side by side."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +11,9 @@ from ..anatomy.tracing import trace_centerline
 from ..core.centerline import Centerline
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
-from ..core.volume import Volume
+from ..core.volume import Volume, crop_around, reorient
 from ..motion.raw import reconstruct_coronaries
+from ..motion.results import MotionCorrection
 from ..motion.scores import VesselScores
 from ..operations.motion import Scoring
 from ..operations.running import Source, read_phases
@@ -39,16 +40,24 @@ def _side_by_side(volumes: list[Volume], scores: VesselScores) -> tuple[str, Vol
     return scores.name, straight[0].with_array(np.concatenate([part.array for part in straight], axis=2))
 
 
+def _axial_side_by_side(correction: MotionCorrection) -> Volume:
+    points_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels])
+    before, after = (crop_around(reorient(v), points_mm, 25) for v in (correction.original, correction.volume))
+    return before.with_array(np.concatenate([before.array, after.array], axis=2))
+
+
 def run(
     name: str, source: Source, settings: dict[str, Any], waypoints: list[Centerline], folder: Path, progress: Progress
 ) -> dict[str, Any]:
     traced = _traced(source, settings, waypoints, portion(progress, 0, 0.05)) if waypoints else []
-    settings = settings | {"centerlines": settings["centerlines"] + traced}
-    done = operations.run(name, source, settings, folder, portion(progress, 0.05, 1))
+    given = settings["centerlines"] + traced
+    done = operations.run(name, source, settings | {"centerlines": given or None}, folder, portion(progress, 0.05, 1))
     if isinstance(result := done["result"], Scoring):
-        straightened = [_side_by_side([result.volumes[phase]], vessel) for phase, vessel in result.best]
+        shown = [([result.volumes[phase]], vessel) for phase, vessel in result.best]
         # Slicer has the volumes already, unless they came from disk.
         done["result"] = result if isinstance(source, str) else replace(result, volumes={})
     else:
-        straightened = [_side_by_side([result.original, result.volume], vessel.before) for vessel in result.vessels]
-    return done | {"traced": traced, "straightened": straightened}
+        shown = [([result.original, result.volume], vessel.before) for vessel in result.vessels]
+        done["axial"] = _axial_side_by_side(result)
+    found = [] if given else [Centerline(vessel.name, vessel.points_mm) for _, vessel in shown]
+    return done | {"traced": traced, "found": found, "straightened": [_side_by_side(*view) for view in shown]}

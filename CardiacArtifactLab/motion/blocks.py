@@ -1,51 +1,52 @@
 """Blocks around centerline points, compensated for trial motion without touching the whole volume."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..anatomy.sampling import Sampler, frame_around
 from ..core.volume import Volume
-from .patches import (
-    BLOCK_CENTRE_SLICE,
-    BLOCK_SHAPE,
-    BLOCK_SPACING_MM,
-    MOTION_WIDTH,
-    SECTION_SHAPE,
-    SECTION_SPACING_MM,
-    centre_crop,
-    compress,
-)
-from .spectrum import BlockSpectrum, polynomial_path
+from .field import time_terms
+from .patches import centre_crop
+from .results import Shot
+from .spectrum import TIMES, BlockSpectrum
+from .stacks import cut_block
+from .trace_network import SLICE_OFFSETS, SPACING_MM, WIDTH
 
-SPECTRUM = BlockSpectrum(BLOCK_SHAPE, BLOCK_SPACING_MM)
-_ORIGIN_MM = -np.array([(BLOCK_SHAPE[2] - 1) / 2, (BLOCK_SHAPE[1] - 1) / 2, BLOCK_CENTRE_SLICE]) * BLOCK_SPACING_MM
+SHAPE = (16, 90, 90)
+SLICES = SHAPE[0] // 2 + np.array(SLICE_OFFSETS)
+SPECTRUM = BlockSpectrum(SHAPE, SPACING_MM)
+
+
+def periodic_spectrum(array: np.ndarray) -> np.ndarray:
+    """The two ends along z fade into each other, so that a shift by part of a slice does not ring."""
+    jump = array[-1] - array[0]
+    faded = array.copy()
+    for depth, share in enumerate((0.35, 0.1)):
+        faded[depth] += share * jump
+        faded[-1 - depth] -= share * jump
+    return SPECTRUM.of(faded)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The spectrum around one point, with x along the view direction. Motion is six terms in that frame."""
-
     spectrum: np.ndarray
-    tangent: np.ndarray
-    overscan_deg: float
+    centre_mm: np.ndarray
+    shot: Shot
 
-    def compensated(self, motion_mm: np.ndarray) -> np.ndarray:
-        return self.spectrum * SPECTRUM.deblur(polynomial_path(motion_mm.reshape(2, 3)), 0, self.overscan_deg)
+    @classmethod
+    def around(cls, point_mm: np.ndarray, stack: Volume, shot: Shot) -> "Block":
+        voxels, centre_mm = cut_block(stack, point_mm, np.arange(SHAPE[0]) - SHAPE[0] // 2, SHAPE[1])
+        return cls(periodic_spectrum(voxels), centre_mm, shot)
 
-    def slices(self, motion_mm: np.ndarray, indices: Sequence[int]) -> np.ndarray:
-        return compress(centre_crop(SPECTRUM.slices(self.compensated(motion_mm), indices), MOTION_WIDTH))
+    def _compensated(self, terms_mm: np.ndarray) -> np.ndarray:
+        shot, path_mm = self.shot, time_terms(TIMES, self.shot.tubes) @ terms_mm
+        angle_deg = float(shot.view_angles_deg(self.centre_mm[2]))
+        return self.spectrum * SPECTRUM.deblur(path_mm, angle_deg, shot.overscan_deg, shot.tubes)
 
-    def section(self, motion_mm: np.ndarray) -> np.ndarray:
-        sampler = Sampler(Volume(SPECTRUM.image(self.compensated(motion_mm)), np.array(BLOCK_SPACING_MM), _ORIGIN_MM))
-        frame = frame_around(self.tangent, np.ones(3))
-        return compress(sampler.patches(np.zeros((1, 3)), frame[None], SECTION_SHAPE, SECTION_SPACING_MM)[0])
+    def patch(self, terms_mm: np.ndarray) -> np.ndarray:
+        """What the trace network reads, in HU, once a path of `terms_mm[term, 3]` is undone."""
+        return centre_crop(SPECTRUM.slices(self._compensated(terms_mm), SLICES), WIDTH)
 
-
-def cut_block(
-    sampler: Sampler, point_mm: np.ndarray, tangent: np.ndarray, frame: np.ndarray, overscan_deg: float
-) -> Block:
-    middle_mm = point_mm + _ORIGIN_MM + (np.array(BLOCK_SHAPE[::-1]) - 1) / 2 * BLOCK_SPACING_MM
-    voxels = sampler.patches(middle_mm[None], frame[None], BLOCK_SHAPE, BLOCK_SPACING_MM)[0]
-    return Block(SPECTRUM.of(voxels), tangent @ frame, overscan_deg)
+    def volume(self, terms_mm: np.ndarray) -> Volume:
+        origin_mm = self.centre_mm - np.array([(SHAPE[2] - 1) / 2, (SHAPE[1] - 1) / 2, SHAPE[0] // 2]) * SPACING_MM
+        return Volume(SPECTRUM.image(self._compensated(terms_mm)), np.array(SPACING_MM), origin_mm)

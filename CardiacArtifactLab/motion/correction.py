@@ -1,28 +1,26 @@
-"""CoMPACT from end to end: score, find the shots, estimate motion, compensate, and check the result."""
+"""CoMPACT from end to end: score, read the protocol, correct each shot, realign the shots, and check the result."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..core.centerline import Centerline, tangents
-from ..core.errors import InputError, require_range
+from ..core.centerline import Centerline
+from ..core.errors import InputError, require_choice, require_range, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .cascade import correction_weight, needs_correction, not_better, shows_motion
-from .compensation import ImageCompensation, RawCompensation
+from .assembly import assemble
 from .ensembles import MotionNetworks
-from .estimation import estimate_field
+from .finding.coronaries import find_coronaries
+from .presence import warn_about_misses
 from .raw import open_source
-from .results import CORRECTED, NO_VIEW_ANGLE, NOT_BETTER, STILL, MotionCorrection, Shot, VesselCorrection
-from .scores import VesselScores
-from .scoring import score_upright
-from .shots import find_shots, part_of
+from .results import NO_VIEW_ANGLE, MotionCorrection, Shot
+from .scoring import Scorer
+from .shot_correction import ShotCorrection, ShotCorrector
+from .shots import Protocol, find_shots
 from .upright import UprightScan
-
-LEAST_AGREEMENT = 0.55
 
 
 def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Sequence[float] | None) -> list[Shot]:
@@ -38,36 +36,24 @@ def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Seque
     return [replace(shot, view_angle_deg=float(angle_deg % 180)) for shot, angle_deg in pairs]
 
 
-def _keep_what_helps(
-    scan: UprightScan,
-    shots: list[Shot],
-    change_hu: np.ndarray,
-    before: list[VesselScores],
-    outcome: np.ndarray,
-    networks: MotionNetworks,
-    cascade: bool,
-    progress: Progress,
-) -> tuple[np.ndarray, list[VesselScores]]:
-    """The change to apply, and the scores that it gives. Points that got worse are marked in `outcome`."""
-    points_mm, done = np.concatenate([vessel.points_mm for vessel in before]) @ scan.rotation, 0.0
-    while (corrected := outcome == CORRECTED).any():
-        applied_hu = change_hu * correction_weight(scan.volume, points_mm, outcome)
-        start, done = done, (2 + done) / 3
-        result = scan.volume.with_array(scan.volume.array + applied_hu)
-        after = score_upright(scan, result, networks, portion(progress, start, done))
-        worse = not_better(before, after, [corrected & shot.holds(points_mm) for shot in shots]) & corrected
-        if not (cascade and worse.any()):
-            return applied_hu, after
-        outcome[worse] = NOT_BETTER
-    return np.zeros_like(change_hu), before
+def _warn_if_unexplained(corrections: list[ShotCorrection]) -> None:
+    if shots := [correction.shot for correction in corrections if NO_VIEW_ANGLE in correction.outcome]:
+        heights = ", ".join(f"{shot.start_mm:.0f} to {shot.end_mm:.0f}" for shot in shots)
+        warn(
+            f"No short scan with one tube or two explains the artifacts at z = {heights} mm, so those slices were "
+            "left as they are. They may mix several heartbeats. If you know the protocol, give its view angle."
+        )
 
 
 def correct_motion(
     source: Volume | Scan,
-    centerlines: Sequence[Centerline],
+    centerlines: Sequence[Centerline] | None = None,
     *,
     view_angle_deg: float | Sequence[float] | None = None,
     shot_boundaries_mm: Sequence[float] | None = None,
+    tubes: int | None = None,
+    turn_deg_per_mm: float | None = None,
+    realign: bool = True,
     phase_percent: float | None = None,
     iterations: int = 10,
     cascade: bool = True,
@@ -75,21 +61,53 @@ def correct_motion(
     device: str = "auto",
     progress: Progress = silent,
 ) -> MotionCorrection:
-    """Correct coronary motion around a tree, a segment or one point, in a volume or a raw scan.
+    """Correct coronary motion around a tree, a segment or one point.
 
-    For a volume, `view_angle_deg` (one, or one per shot from the feet up) and `shot_boundaries_mm` (LPS z; empty for
-    a single shot) replace the estimates. A raw scan knows both, and is gated at `phase_percent`.
+    A shot is a stack of slices that were measured in one heartbeat. Networks estimate how the heart moved during
+    each, and the image is recomputed from the scan with that motion undone. The protocol of a volume is read from
+    the image, unless it is given; a raw scan knows its own.
 
-    With `cascade`, it corrects only where the score sees motion, stops before `iterations` when the score no longer
-    improves, and keeps the input where the score would get worse.
+    Args:
+        source: A coronary CT angiography in HU, or a raw scan.
+        centerlines: The vessels to correct, in LPS millimetres. Without them, the coronaries are found.
+        view_angle_deg: The view angle in degrees, in the middle of each shot: one for all, or one for each from the
+            feet up.
+        shot_boundaries_mm: The heights (LPS z, in mm) at which two shots meet; empty for a single shot.
+        tubes: 1, or 2 for a dual-source scan.
+        turn_deg_per_mm: How far the view angle turns for each mm toward the head, in degrees. It is 0 except in a
+            high-pitch helix.
+        realign: Whether to move the shots so that the vessels continue across their seams.
+        phase_percent: The cardiac phase at which to gate a raw scan, in percent of the heartbeat.
+        iterations: The most iterations to run for each shot. It stops earlier when the motion has settled.
+        cascade: Whether to keep the input where a vessel is still or would get worse.
+        model: A folder from `train`, whose networks replace or join the shipped ones.
+        device: "auto", "cpu" or "cuda".
+        progress: Called with the fraction done and the name of the step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The corrected volume on the input's grid, the result for each vessel, and the shots.
+
+    References:
+        Lossau et al., Motion estimation and correction in cardiac CT angiography images using convolutional neural
+        networks, Computerized Medical Imaging and Graphics, 2019.
+
+    Example:
+        >>> result = cal.correct_motion(volume, centerlines, iterations=2)
+        >>> cal.write_volume(result.volume, "corrected.nrrd")
     """
     require_range("The number of iterations", iterations, 1, 100)
+    require_choice("number of tubes", "1" if tubes is None else str(tubes), ("1", "2"))
+    require_range("The turn of the view angle in degrees per mm", turn_deg_per_mm or 0, -20, 20)
     angles_deg = np.array([] if view_angle_deg is None else view_angle_deg, float).ravel()
     for angle_deg in angles_deg:
         require_range("The view angle in degrees", angle_deg, -360, 360)
-    if isinstance(source, Scan) and (len(angles_deg) or shot_boundaries_mm is not None):
+    stated = Protocol(shot_boundaries_mm, int(tubes) if tubes else None, turn_deg_per_mm)
+    if isinstance(source, Scan) and (len(angles_deg) or any(value is not None for value in vars(stated).values())):
         raise InputError("A raw scan knows its view angles and shots. Leave those options out.")
     networks = MotionNetworks(model, device)
+    if centerlines is None:
+        share, progress = portion(progress, 0, 0.15), portion(progress, 0.15, 1)
+        centerlines = find_coronaries(source, phase_percent=phase_percent, model=model, device=device, progress=share)
     original, raw = open_source(source, centerlines, phase_percent, device, portion(progress, 0, 0.2))
     progress = portion(progress, 0.2 if raw else 0, 1)
     known_shots = raw.shots() if raw else None
@@ -98,51 +116,18 @@ def correct_motion(
     for boundary_mm in () if shot_boundaries_mm is None else shot_boundaries_mm:
         require_range("A shot boundary in mm", boundary_mm, *scan.height_range_mm)
 
-    before = score_upright(scan, scan.volume, networks, portion(progress, 0, 0.1))
-    points_mm = np.concatenate([vessel.points_mm for vessel in before]) @ scan.rotation
-    directions = np.concatenate([tangents(vessel.points_mm) for vessel in before]) @ scan.rotation
-    levels = np.concatenate([vessel.level for vessel in before])
-    progress(0.1, "Finding the view angle")
-    shots = known_shots or find_shots(scan.volume, points_mm, levels, networks, shot_boundaries_mm)
+    scorer = Scorer(scan, networks)
+    warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
+    progress(0.08, "Reading the protocol")
+    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, scorer.jumps, networks, stated, original.tags)
     if len(angles_deg):
         shots = _with_angles(shots, angles_deg - scan.turn_deg, shot_boundaries_mm)
-
-    outcome = np.full(len(points_mm), STILL, object)
-    motion_mm, change_hu, done = np.zeros((len(points_mm), 2, 3)), np.zeros_like(scan.volume.array), 0.2
+    corrector, done = ShotCorrector(scan, scorer.coarse, raw, before, networks, iterations, cascade), 0.15
+    corrections = []
     for shot in shots:
-        rows = shot.holds(points_mm)
-        start, done = done, done + 0.65 * rows.mean()
-        if not rows.any() or (cascade and not shows_motion(levels[rows]).any()):
-            continue
-        if cascade and not len(angles_deg) and shot.agreement < LEAST_AGREEMENT:
-            outcome[rows] = np.where(shows_motion(levels[rows]), NO_VIEW_ANGLE, STILL)
-            continue
-        compensation = RawCompensation(raw, shot) if raw else ImageCompensation(scan.volume, shot)
-        field = estimate_field(
-            part_of(shot, scan.volume),
-            shot,
-            points_mm[rows],
-            directions[rows],
-            networks,
-            compensation.recomputation(points_mm[rows]),
-            iterations,
-            cascade,
-            portion(progress, start, (start + done) / 2),
-        )
-        motion_mm[rows] = field.at(points_mm[rows])
-        outcome[rows & (needs_correction(levels, motion_mm) | (not cascade))] = CORRECTED
-        if (wanted := rows & (outcome == CORRECTED)).any():
-            change_hu += compensation.change(field, points_mm[wanted], portion(progress, (start + done) / 2, done))
-    applied_hu, after = _keep_what_helps(
-        scan, shots, change_hu, before, outcome, networks, cascade, portion(progress, done, 1)
-    )
-
-    motion_mm[outcome != CORRECTED] = 0
-    ends = np.cumsum([len(vessel.level) for vessel in before])[:-1]
-    per_vessel = zip(before, after, np.split(scan.to_lps(motion_mm), ends), np.split(outcome, ends), strict=True)
-    return MotionCorrection(
-        scan.original_plus(applied_hu),
-        original,
-        [VesselCorrection(old, new, motion[:, 0], motion[:, 1], why.tolist()) for old, new, motion, why in per_vessel],
-        [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in shots],
-    )
+        start, done = done, done + 0.75 * shot.holds(scorer.points_mm).mean()
+        corrections.append(corrector.correct(shot, bool(len(angles_deg)), portion(progress, start, done)))
+    assembled = assemble(scan.volume, corrections, scorer, realign, cascade, portion(progress, done, 1))
+    _warn_if_unexplained(assembled.corrections)
+    shots = [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in assembled.shots]
+    return MotionCorrection(scan.original_plus(assembled.change_hu), original, assembled.vessels(scan, before), shots)

@@ -8,12 +8,19 @@ from torch import nn
 from torch.nn import functional
 
 from ..learning.inference import Networks
+from ..learning.precision import fast_precision
 from .networks import MotionNet, ScoreNet, ViewAngleNet
 from .patches import MIRRORS, mirror_signs, mirrored
+from .trace_network import Reading, TraceNet, turned_back
 
-SCORE_TASK, VIEW_ANGLE_TASK, VECTOR_TASK = "motion-score", "view-angle", "motion-vectors"
-NETWORKS: dict[str, type[nn.Module]] = {SCORE_TASK: ScoreNet, VIEW_ANGLE_TASK: ViewAngleNet, VECTOR_TASK: MotionNet}
-BATCH_SIZE = 64
+SCORE_TASK, TRACE_TASK, VIEW_ANGLE_TASK, VECTOR_TASK = "motion-score", "motion-trace", "view-angle", "motion-vectors"
+NETWORKS: dict[str, type[nn.Module]] = {
+    SCORE_TASK: ScoreNet,
+    TRACE_TASK: TraceNet,
+    VIEW_ANGLE_TASK: ViewAngleNet,
+    VECTOR_TASK: MotionNet,
+}
+BATCH_SIZE = 32
 
 Apply = Callable[[nn.Module, torch.Tensor], Sequence[torch.Tensor]]
 
@@ -34,12 +41,30 @@ class MotionNetworks(Networks):
         """Probability and level, each `[member, section]`, averaged over some mirrored views."""
 
         def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
-            logit, level = torch.stack([member(mirrored(batch, axes)) for axes in MIRRORS[:views]]).mean(0).T
+            with fast_precision(batch.device):
+                answers = [member(mirrored(batch, axes)) for axes in MIRRORS[:views]]
+            logit, level = torch.stack(answers).float().mean(0).T
             # A soft floor keeps the order among the stillest points, which clipping at 0 would tie.
             return logit.sigmoid(), functional.softplus(level, beta=3).clamp(max=10)
 
         probability, level = self._outputs(SCORE_TASK, sections, apply)
         return probability, level
+
+    def read(self, slices: np.ndarray, first_turn: int = 0) -> Reading:
+        """What the trace network sees. Neighbouring patches are shown in different quarter turns, starting with
+        `first_turn`, so that they do not err alike."""
+
+        def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
+            count, turns = len(batch), [(first_turn + n) % 4 for n in range(4)]
+            # Every new batch size costs the convolutions a new plan.
+            batch = functional.pad(batch, (0, 0) * 3 + (0, -count % 8))
+            batch = torch.stack([batch[n::4].rot90(turn, (-1, -2)) for n, turn in enumerate(turns)], dim=1)
+            with fast_precision(batch.device):
+                reading = member(batch.flatten(0, 1))
+            parts = [turned_back(Reading(*(part[n::4] for part in reading)), turn) for n, turn in enumerate(turns)]
+            return [torch.stack(part, dim=1).flatten(0, 1)[:count] for part in zip(*parts, strict=True)]
+
+        return Reading(*(torch.from_numpy(part.mean(axis=0)) for part in self._outputs(TRACE_TASK, slices, apply)))
 
     def view_angle(self, patches: np.ndarray) -> np.ndarray:
         """The output `[patch, 4]` of `ViewAngleNet`, averaged over the members."""

@@ -1,85 +1,158 @@
-"""From motion at centerline points to motion everywhere: CoMoFACT's mask and CoMPACT's extrapolation."""
+"""One smooth field of paths for a shot, fitted to the evidence of many places."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
 
-from ..core.volume import Volume
-
-MASK_RADIUS_MM = 15.0
-MASK_EDGE_MM = 12.4
-REACH_MM = MASK_RADIUS_MM + MASK_EDGE_MM / 2
-SIGMA_MM = 8.0
-WHOLE_HEART_SIGMA_MM = 20.0
-WHOLE_HEART_SHARE = 0.9
-
-
-def mask(distance_mm: np.ndarray) -> np.ndarray:
-    """1 near a centerline, falling linearly through 1/2 at 15 mm to 0 at 21.2 mm."""
-    return np.clip((REACH_MM - distance_mm) / MASK_EDGE_MM, 0, 1)
-
-
-def weighted_mean(known_mm: np.ndarray, values: np.ndarray, at_mm: np.ndarray) -> np.ndarray:
-    """The Gaussian-weighted mean, at each of `at_mm`, of `values[n, ...]` given at the points `known_mm`."""
-    squared = cdist(at_mm, known_mm, "sqeuclidean")
-    weights = np.exp((squared.min(axis=1, keepdims=True) - squared) / (2 * SIGMA_MM**2))
-    return np.tensordot(weights / weights.sum(axis=1, keepdims=True), values, 1)
+TERMS = 5
+UNKNOWNS = 3 * TERMS
+SCALES = ((12.0, 0.07), (36.0, 0.93))
+"""Widths in mm and their shares. Most motion is that of a whole side of the heart, and a little is local."""
+Z_SHARE = 0.45
+LARGEST_Z_MM = 1.5
+"""Motion along z is the smallest part, and the hardest to see."""
+POOL_MM = 7.0
+NEIGHBOURHOOD_MM = 22.0
+SIZES_MM = (1.5, 3.0, 5.0, 8.0)
+DECAYS = (0.06, 0.12, 0.22, 0.35, 0.6)
+"""The size of a path's first term, and the ratio of each further term to the one before."""
+MOST_GENTLE = (3.0, 0.12)
+VIOLENT_GAIN = 0.1
+BEND_COST = 30.0
+"""A beat is held to a gentle size and decay, and bends cost likelihood, unless more gains this much for each patch."""
+RIGID_WORTH = 0.3
+"""Evidence counts for less when a whole neighbourhood is taken to move as one."""
 
 
-def lattice_mm(grid: Volume, strides: Sequence[int]) -> np.ndarray:
-    """Points `[z, y, x, 3]` at every few voxels of a grid and one beyond its end, for `upsample`."""
-    axes = (np.arange(0, count + stride, stride) for count, stride in zip(grid.array.shape, strides, strict=True))
-    return grid.to_mm(np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1))
+def time_terms(times: np.ndarray, tubes: int) -> np.ndarray:
+    """The shapes `[..., term]` that paths are made of: Legendre polynomials over the scan, all 0 in its middle."""
+    scaled = np.asarray(times) * tubes / 0.6
+    inside = np.clip(scaled, -1, 1)
+    terms = np.polynomial.legendre.legvander(inside, TERMS) - np.polynomial.legendre.legvander(0.0, TERMS)[0]
+    terms[..., 1] = scaled
+    return terms[..., 1:]
 
 
-def upsample(lattice: np.ndarray, shape: Sequence[int], strides: Sequence[int]) -> np.ndarray:
-    """Linear interpolation of the last three axes, from values at the points of `lattice_mm`."""
-    values = lattice.astype(np.float32)
-    for axis, count, stride in zip((-3, -2, -1), shape, strides, strict=True):
-        cell, within = np.divmod(np.arange(count), stride)
-        late = (within / stride).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
-        values = values.take(cell, axis) + np.diff(values, axis=axis).take(cell, axis) * late
-    return values
+def parabola_terms(tubes: int) -> np.ndarray:
+    """The matrix `[2, term]` that gives the velocity and curvature of the parabola nearest to a path."""
+    times = np.linspace(-0.5, 0.5, 33) / tubes
+    return np.linalg.lstsq(times[:, None] ** np.array([1, 2]), time_terms(times, tubes), rcond=None)[0]
 
 
-def _correlation(first_mm: np.ndarray, second_mm: np.ndarray) -> np.ndarray:
-    squared = cdist(first_mm, second_mm, "sqeuclidean")
-    local, broad = (np.exp(-squared / (4 * sigma_mm**2)) for sigma_mm in (SIGMA_MM, WHOLE_HEART_SIGMA_MM))
-    return local + WHOLE_HEART_SHARE * (broad - local)
+def path_lengths_mm(terms_mm: np.ndarray) -> np.ndarray:
+    """How far each point of `terms_mm[point, term, 3]` travels while its slice is measured."""
+    return np.linalg.norm(np.diff(time_terms(np.linspace(-0.5, 0.5, 33), 1), axis=0) @ terms_mm, axis=2).sum(axis=1)
+
+
+def correlation(first_mm: np.ndarray, second_mm: np.ndarray) -> np.ndarray:
+    """How alike two places of a heart move."""
+    squared = cdist(first_mm, second_mm, "sqeuclidean").astype(np.float32)
+    return np.sum([share * np.exp(squared / (-2 * scale_mm**2)) for scale_mm, share in SCALES], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class MotionField:
-    """A smooth field of motion terms: a Gaussian process built from bumps of σ = 8 mm and broader ones."""
+    """Vectors `[term, 3]` in mm that vary smoothly in space: Gaussian bumps with `weights[centre, term, 3]`."""
 
     centres_mm: np.ndarray
     weights: np.ndarray
 
     def at(self, points_mm: np.ndarray) -> np.ndarray:
-        """Velocity and curvature, `[point, 2, 3]`."""
-        return (_correlation(points_mm, self.centres_mm) @ self.weights).reshape(-1, 2, 3)
+        return np.tensordot(correlation(points_mm, self.centres_mm), self.weights, 1)
 
-    def turned(self, frame: np.ndarray) -> "MotionField":
-        """The field of vectors given along the columns of `frame`, as plain x, y and z."""
-        return MotionField(self.centres_mm, (self.weights.reshape(-1, 3) @ frame.T).reshape(-1, 6))
+    def on_lattice(self, lattice_mm: np.ndarray) -> np.ndarray:
+        """`at` for an upright lattice `[z, y, x, 3]`, as `[term, 3, z, y, x]`. Gaussians separate, so it is fast."""
+        axes_mm = lattice_mm[0, 0, :, 0], lattice_mm[0, :, 0, 1], lattice_mm[:, 0, 0, 2]
+        total = np.zeros((*self.weights.shape[1:], *lattice_mm.shape[:3]), np.float32)
+        for scale_mm, share in SCALES:
+            x, y, z = (
+                np.exp(-(((axis_mm - centres_mm[:, None]) / scale_mm) ** 2) / 2).astype(np.float32)
+                for axis_mm, centres_mm in zip(axes_mm, self.centres_mm.T, strict=True)
+            )
+            weights = (share * self.weights[..., None] * z[:, None, None]).astype(np.float32)
+            total += np.tensordot(weights, y[:, :, None] * x[:, None], (0, 0))
+        return total
 
 
-def fit_field(points_mm: np.ndarray, motion_mm: np.ndarray, precision: np.ndarray, prior_mm: np.ndarray) -> MotionField:
-    """The likeliest field, given estimates `[n, 6]`, their precision matrices, and each term's usual size.
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What some places say about a change c of their motion: its log likelihood is `pull`·c - c·`precision`·c / 2."""
+
+    points_mm: np.ndarray
+    pull: np.ndarray
+    precision: np.ndarray
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __mul__(self, worth: float) -> "Evidence":
+        return Evidence(self.points_mm, worth * self.pull, worth * self.precision)
+
+    def pooled(self, width_mm: float) -> "Evidence":
+        """The evidence summed within cubes."""
+        cubes = np.floor((self.points_mm - self.points_mm.min(axis=0)) / width_mm + 0.01)
+        cube = np.unique(cubes, axis=0, return_inverse=True)[1].ravel()
+        order = cube.argsort(kind="stable")
+        starts = np.flatnonzero(np.diff(cube[order], prepend=-1))
+        worth = np.einsum("nii->n", self.precision)[:, None] + 1e-6
+        places, worths, pull, precision = (
+            np.add.reduceat(values[order], starts)
+            for values in (self.points_mm * worth, worth, self.pull, self.precision)
+        )
+        return Evidence(places / worths, pull, precision)
+
+    def on_top_of(self, motion_mm: np.ndarray) -> "Evidence":
+        """The evidence about the whole motion, where `motion_mm` had been compensated."""
+        pull = np.einsum("nij,nj->ni", self.precision, motion_mm.reshape(self.pull.shape))
+        return Evidence(self.points_mm, self.pull + pull, self.precision)
+
+
+def solve_weights(covariance: np.ndarray, evidence: Evidence, sizes_mm: np.ndarray) -> np.ndarray:
+    """The weights of the likeliest Gaussian process. `sizes_mm` is the usual size of each unknown.
 
     A point cannot see motion along its own vessel. Weighting by precision lets neighbours that run another way
     supply it, where a plain average would dilute it.
     """
-    correlation, roots = _correlation(points_mm, points_mm), np.linalg.cholesky(precision + 1e-5 * np.eye(6))
+    shape = evidence.pull.shape
+    roots = np.linalg.cholesky(evidence.precision * np.outer(sizes_mm, sizes_mm) + 1e-3 * np.eye(shape[1]))
+    wanted = np.linalg.solve(roots, (evidence.pull * sizes_mm)[..., None]).astype(np.float32)
+    roots = roots.astype(np.float32)
 
-    def weights(solution: np.ndarray) -> np.ndarray:
-        return np.einsum("nij,nj->ni", roots, solution.reshape(-1, 6)) * prior_mm**2
+    def apply(values: np.ndarray) -> np.ndarray:
+        spread = covariance @ (roots @ values.reshape(*shape, 1))[..., 0]
+        return values + (spread[:, None] @ roots).ravel()
 
-    def whitened(values_mm: np.ndarray) -> np.ndarray:
-        return np.einsum("nji,nj->ni", roots, values_mm).ravel()
+    system = LinearOperator((wanted.size,) * 2, apply, dtype=np.float32)
+    solution = cg(system, wanted.ravel(), rtol=1e-3, atol=0, maxiter=400)[0]
+    return (roots @ solution.reshape(*shape, 1))[..., 0] * sizes_mm
 
-    system = LinearOperator((motion_mm.size,) * 2, lambda x: x + whitened(correlation @ weights(x)), dtype=float)
-    return MotionField(points_mm, weights(cg(system, whitened(motion_mm), rtol=1e-5, atol=0, maxiter=2000)[0]))
+
+def term_sizes_mm(size_mm: float, decay: float) -> np.ndarray:
+    return np.outer(decay ** np.arange(TERMS), [size_mm, size_mm, min(Z_SHARE * size_mm, LARGEST_Z_MM)]).ravel()
+
+
+def likeliest_sizes_mm(evidence: Evidence) -> np.ndarray:
+    """How large and how curved this heartbeat's paths are, by the likelihood of each neighbourhood's evidence.
+
+    Some curved motion looks like a plain shift, so a gentle beat must not be allowed the curves of a violent one.
+    """
+    near, pairs = evidence.pooled(NEIGHBOURHOOD_MM) * RIGID_WORTH, list(product(SIZES_MM, DECAYS))
+    choices = np.array([term_sizes_mm(*pair) for pair in pairs])[:, None]
+    precision, pull = (
+        near.precision * choices[..., None] * choices[..., None, :] + np.eye(UNKNOWNS),
+        near.pull * choices,
+    )
+    fit = (pull * np.linalg.solve(precision, pull[..., None])[..., 0]).sum(axis=2) - np.linalg.slogdet(precision)[1]
+    fit, gentle = fit.sum(axis=1), (np.array(pairs) <= MOST_GENTLE).all(axis=1)
+    if fit.max() - fit[gentle].max() < 1 + VIOLENT_GAIN * len(evidence.pull):
+        fit = np.where(gentle, fit - BEND_COST * np.array(pairs)[:, 1], -np.inf)
+    return choices[fit.argmax(), 0]
+
+
+def fit_field(evidence: Evidence, sizes_mm: np.ndarray) -> MotionField:
+    points_mm = evidence.points_mm
+    weights = solve_weights(correlation(points_mm, points_mm), evidence, sizes_mm)
+    return MotionField(points_mm, weights.reshape(-1, TERMS, 3))

@@ -1,9 +1,9 @@
 """The networks that score motion, find the view angle and estimate motion vectors."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 
 import torch
-from monai.networks.blocks import Convolution, ResidualUnit
 from torch import nn
 from torch.nn import functional
 
@@ -14,12 +14,26 @@ MOTION_TERMS = 6
 """Velocity and curvature, each along x, y and z."""
 
 
+def _named(**layers: nn.Module) -> nn.Sequential:
+    return nn.Sequential(OrderedDict(layers))
+
+
 def _convolution(inputs: int, outputs: int, stride: int = 1, kernel: int = 3, dimensions: int = 2) -> nn.Module:
+    """The layers bear the names that MONAI gives them, as stored models do. Importing it would cost two seconds."""
+    convolution, norm = (nn.Conv2d, nn.BatchNorm2d) if dimensions == 2 else (nn.Conv3d, nn.BatchNorm3d)
     # A 4-wide kernel halves a patch symmetrically, so mirrored patches stay aligned.
-    padding = (kernel - 1) // 2
-    return Convolution(
-        dimensions, inputs, outputs, stride, kernel, act="relu", norm="batch", bias=False, padding=padding
-    )
+    layer = convolution(inputs, outputs, kernel, stride, (kernel - 1) // 2, bias=False)
+    return _named(conv=layer, adn=_named(N=norm(outputs), A=nn.ReLU()))
+
+
+class _ResidualUnit(nn.Module):
+    def __init__(self, width: int, dimensions: int) -> None:
+        super().__init__()
+        self.conv = _named(**{f"unit{n}": _convolution(width, width, dimensions=dimensions) for n in range(2)})
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        total: torch.Tensor = features + self.conv(features)
+        return total
 
 
 def _stages(inputs: int, channels: Sequence[int], units: Sequence[int], dimensions: int = 2) -> nn.Sequential:
@@ -27,7 +41,7 @@ def _stages(inputs: int, channels: Sequence[int], units: Sequence[int], dimensio
     stages = nn.Sequential()
     for width, count in zip(channels, units, strict=True):
         kernel = 4 if dimensions == 2 and not stages else 3
-        residuals = (ResidualUnit(dimensions, width, width, act="relu", norm="batch", bias=False) for _ in range(count))
+        residuals = (_ResidualUnit(width, dimensions) for _ in range(count))
         stages.append(nn.Sequential(_convolution(inputs, width, 2, kernel, dimensions), *residuals))
         inputs = width
     return stages
@@ -72,7 +86,7 @@ class ScoreNet(nn.Module):
             features = self.stages(sections[:, None]).mean(dim=2)
         else:
             features = self.stages(_channels_last(sections))
-        logit, level = self.head(features).unbind(dim=1)
+        logit, level = self.head(features).float().unbind(dim=1)
         return torch.stack([2 * logit, 4 + 3 * level], dim=1)
 
 

@@ -22,6 +22,11 @@ def compress(values_hu: np.ndarray) -> np.ndarray:
     return np.log(scaled + np.sqrt(scaled * scaled + 1))
 
 
+def compress_slope(values_hu: np.ndarray) -> np.ndarray:
+    """How much `compress` changes per HU."""
+    return 1 / np.hypot(values_hu - 150, 250)
+
+
 def centre_crop(slices: np.ndarray, width: int) -> np.ndarray:
     start = (slices.shape[-1] - width) // 2
     return slices[..., start : start + width, start : start + width]

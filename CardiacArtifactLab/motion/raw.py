@@ -17,12 +17,13 @@ from ..ct.awcr import Awcr
 from ..ct.backends import choose_backend
 from ..ct.motion import Motion
 from ..ct.reconstruction import make_grid, to_hounsfield
-from .field import lattice_mm, upsample
+from .lattice import lattice_mm, upsample
 from .models import ScanTiming
 from .results import Shot
 from .upright import MARGIN_MM
 
 SPACING_MM = np.array([0.45, 0.45, 0.5])
+OVERVIEW_SPACING_MM = (1.0, 1.0, 1.0)
 WINDOW = "shepp-logan"
 BOX_VOXELS = 16
 BOX_REACH_MM = 5.0
@@ -170,6 +171,17 @@ def open_source(
     return source, None
 
 
+def overview(source: Volume | Scan, phase_percent: float | None, device: str, progress: Progress) -> Volume:
+    """A volume as it is, or a coarse reconstruction of all that a raw scan covers."""
+    if not isinstance(source, Scan):
+        return open_source(source, (), phase_percent, device, progress)[0]
+    grid, engine = (
+        make_grid(source.geometry, spacing=OVERVIEW_SPACING_MM),
+        _engine(source, phase_percent, device, False),
+    )
+    return to_hounsfield(engine.reconstruct(grid, progress=progress), grid, source)
+
+
 def reconstruct_coronaries(
     scan: Scan,
     centerlines: Sequence[Centerline],
@@ -178,6 +190,20 @@ def reconstruct_coronaries(
     device: str = "auto",
     progress: Progress = silent,
 ) -> Volume:
-    """Reconstruct the box around some centerlines, as motion scoring and correction see it."""
+    """Reconstruct the box around some centerlines, as motion scoring and correction see it.
+
+    Args:
+        scan: A raw cardiac scan.
+        centerlines: The vessels, in LPS millimetres. The box reaches 32 mm beyond them.
+        phase_percent: The cardiac phase to gate at, in percent of the heartbeat; None uses all views.
+        device: "auto", "cpu" or "cuda".
+        progress: Called with the fraction done and the name of the step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The box in HU, with voxels of 0.45 × 0.45 × 0.5 mm.
+
+    Example:
+        >>> box = cal.reconstruct_coronaries(scan, scan_centerlines, phase_percent=75)
+    """
     grid = coronary_grid(scan, centerlines)
     return to_hounsfield(_engine(scan, phase_percent, device, False).reconstruct(grid, progress=progress), grid, scan)

@@ -8,17 +8,31 @@ from ..core.volume import Volume
 from .scores import VesselScores
 
 CORRECTED = "corrected"
+REALIGNED = "realigned"
 STILL = "unchanged: little motion"
+NO_VESSEL = "unchanged: no vessel seen"
 NO_VIEW_ANGLE = "unchanged: view angle unclear"
 NOT_BETTER = "unchanged: score did not improve"
 
 
 @dataclass(frozen=True)
 class Shot:
-    """Slices from `start_mm` to `end_mm` along the scanner's axis that were measured in one heartbeat.
+    """A stack of slices that were measured in one heartbeat.
 
-    `view_angle_deg`, from +x toward +y, is the direction along the detector in the middle of the scan. `agreement`
-    is 1 when all centerline points see the same angle and near 0 when they see none.
+    Args:
+        start_mm: Where it starts along the scanner's axis, in mm.
+        end_mm: Where it ends, in mm.
+        view_angle_deg: The direction along the (first) detector in the middle of the scan and of the stack, in degrees
+            from +x toward +y. An image gives it up to half a turn, or up to a quarter turn with two tubes.
+        overscan_deg: The arc over which the two ends of the scan were blended, in degrees.
+        agreement: 1 when all centerline points see this view angle, and near 0 when they see others.
+        tubes: 1, or 2 for a dual-source scan.
+        turn_deg_per_mm: How far the view angle turns for each mm toward the head, in degrees.
+        moved_mm: How far realignment moved its vessels on average, in mm.
+
+    Example:
+        >>> correction.shots[0].tubes
+        1
     """
 
     start_mm: float
@@ -26,8 +40,24 @@ class Shot:
     view_angle_deg: float
     overscan_deg: float
     agreement: float
+    tubes: int = 1
+    turn_deg_per_mm: float = 0.0
+    moved_mm: float = 0.0
+
+    def view_angles_deg(self, heights_mm: np.ndarray | float) -> np.ndarray:
+        """The view angle at some heights, in degrees.
+
+        Args:
+            heights_mm: Places along the scanner's axis, in mm.
+        """
+        return self.view_angle_deg + self.turn_deg_per_mm * (np.asarray(heights_mm) - (self.start_mm + self.end_mm) / 2)
 
     def holds(self, points_mm: np.ndarray) -> np.ndarray:
+        """Which points lie in the stack.
+
+        Args:
+            points_mm: Points `[n, 3]` in mm, whose z is along the scanner's axis.
+        """
         return (points_mm[:, 2] >= self.start_mm) & (points_mm[:, 2] < self.end_mm)
 
 
@@ -35,8 +65,10 @@ class Shot:
 class VesselCorrection:
     """One vessel, at the points of its scores.
 
-    A point moved by `velocity_mm * t + curvature_mm * t²` in LPS, with t in half turns of the gantry from the
-    middle of the scan. A volume cannot tell the sign of t, so there it runs with increasing view angle.
+    The parabola nearest to a point's path is `velocity_mm * t + curvature_mm * t²` in LPS, with t in half turns of
+    the gantry from the middle of the scan. A volume cannot tell the sign of t, so there it runs with increasing
+    view angle.
+    `path_mm` is the length of the path itself, and `moved_mm` how far realignment moved the point.
     `outcome` says for each point whether it was corrected, and if not, why.
     """
 
@@ -45,6 +77,8 @@ class VesselCorrection:
     velocity_mm: np.ndarray
     curvature_mm: np.ndarray
     outcome: list[str]
+    path_mm: np.ndarray | None = None
+    moved_mm: np.ndarray | None = None
 
     @property
     def summary(self) -> dict[str, str | float]:
@@ -57,18 +91,33 @@ class VesselCorrection:
             "flagged_percent_before": before["flagged_percent"],
             "flagged_percent_after": after["flagged_percent"],
             "corrected_percent": round(100 * self.outcome.count(CORRECTED) / len(self.outcome), 1),
-            "why_unchanged": ", ".join(sorted({text.split(": ")[1] for text in self.outcome if text != CORRECTED})),
+            "why_unchanged": ", ".join(sorted({text.split(": ")[1] for text in self.outcome if ": " in text})),
         }
 
 
 @dataclass(frozen=True, eq=False)
 class MotionCorrection:
-    """The corrected volume, the result for each vessel, and the shots that were assumed.
+    """What `correct_motion` returns.
 
-    `original` is the input volume, or a raw scan's plain reconstruction; `volume` has its grid.
+    Args:
+        volume: The corrected volume, on the grid of `original`.
+        original: The input volume, or a raw scan's plain reconstruction.
+        vessels: For each vessel, its scores `before` and `after`, its motion, and each point's `outcome`.
+        shots: The stacks of slices that hold centerline points, from the feet up.
+
+    Example:
+        >>> gain = correction.vessels[0].before.level - correction.vessels[0].after.level
     """
 
     volume: Volume
     original: Volume
     vessels: list[VesselCorrection]
     shots: list[Shot]
+
+    @property
+    def protocol(self) -> str:
+        """The kind of scan that was assumed, as a sentence."""
+        count, first = len(self.shots), self.shots[0]
+        turning = f", with a view angle that turns {first.turn_deg_per_mm:.1f}° per mm" if first.turn_deg_per_mm else ""
+        tubes = "one tube" if first.tubes == 1 else "two tubes"
+        return f"The vessels lie in {count} shot{'s' * (count > 1)} of a scan with {tubes}{turning}."

@@ -8,58 +8,113 @@ from scipy.ndimage import gaussian_filter1d
 from ..anatomy.sampling import vessel_frames
 from ..core.centerline import Centerline
 from ..core.files import FilePath
-from ..core.progress import Progress, silent
-from ..core.volume import Volume
+from ..core.parallel import threaded_map
+from ..core.progress import Progress, portion, silent
+from ..core.volume import Volume, crop_around
 from .ensembles import MotionNetworks
+from .finding.coronaries import find_coronaries
 from .measures import entropy, positivity
 from .patches import SECTION_SHAPE, SECTION_SPACING_MM, compress
+from .presence import on_vessel, warn_about_misses
 from .scores import VesselScores
-from .upright import UprightScan, smooth_sampler
+from .seams import clear_seams, jumps
+from .stacks import on_network_pixels
+from .steps import measure_step, steps_across_mm
+from .upright import STEP_MM, UprightScan, smooth_sampler
 
-STEP_MM = 1.0
 SMOOTHING_MM = 2.5
-CHUNK = 256
+CHUNK = 128
+SECTION_REACH_MM = 20.0
+LEVEL_PER_STEP_MM = 2.5
+"""A step of 1.2 mm across the vessel, about a lumen's radius, is flagged."""
 
 
-def score_upright(
-    scan: UprightScan, volume: Volume, networks: MotionNetworks, progress: Progress
-) -> list[VesselScores]:
-    """Score `volume`, which lies on the scan's grid, along the scan's centerlines."""
-    sampler, vessels = smooth_sampler(volume), []
-    for number, line in enumerate(scan.centerlines):
-        distance_mm = line.stations_mm(STEP_MM)
-        points_mm = line.points_at(distance_mm)
-        frames, learned, handcrafted = vessel_frames(points_mm), [], []
-        for start in range(0, len(points_mm), CHUNK):
-            progress((number + start / len(points_mm)) / len(scan.centerlines), f"Scoring {line.name}")
-            rows = slice(start, start + CHUNK)
-            sections_hu = sampler.patches(points_mm[rows], frames[rows], SECTION_SHAPE, SECTION_SPACING_MM)
-            learned.append(networks.score(compress(sections_hu)))
-            handcrafted += [(entropy(section), positivity(section)) for section in sections_hu]
-        probability, level = gaussian_filter1d(np.concatenate(learned, axis=2), SMOOTHING_MM / STEP_MM, axis=2)
-        vessels.append(
-            VesselScores(
-                line.name,
-                distance_mm,
-                scan.to_lps(points_mm),
-                probability.mean(axis=0),
-                level.mean(axis=0),
-                level.std(axis=0),
-                *np.transpose(handcrafted),
-            )
+class Scorer:
+    """Scores volumes on a scan's grid along its centerlines. The seams and the vessels are those of the scan."""
+
+    def __init__(self, scan: UprightScan, networks: MotionNetworks) -> None:
+        self._scan, self._networks = scan, networks
+        self.points_mm, self.coarse = np.concatenate(scan.stations_mm), on_network_pixels(scan.volume)
+        self.jumps = jumps(self.coarse, self.points_mm)
+        self._seams = clear_seams(self.jumps)
+        self.on_vessel = [on_vessel(self.coarse, self._seams, line_mm, networks) for line_mm in scan.stations_mm]
+
+    def _sections(self, volume: Volume, points_mm: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Probability and level `[2, member, point]`, and the handcrafted measures `[2, point]`."""
+        sampler = smooth_sampler(crop_around(volume, points_mm, SECTION_REACH_MM))
+
+        def cut(n: int) -> tuple[np.ndarray, tuple[float, float]]:
+            [section_hu] = sampler.patches(points_mm[n, None], frames[n, None], SECTION_SHAPE, SECTION_SPACING_MM)
+            return compress(section_hu), (entropy(section_hu), positivity(section_hu))
+
+        sections, handcrafted = zip(*threaded_map(cut, range(len(points_mm))), strict=True)
+        return np.array(self._networks.score(np.stack(sections))), np.transpose(handcrafted)
+
+    def score(self, volume: Volume, progress: Progress) -> list[VesselScores]:
+        scan, cuts = self._scan, [0, *self._seams, len(volume.array)]
+        vessels: list[VesselScores] = []
+        measured = threaded_map(
+            lambda n: measure_step(volume, cuts[n], cuts[n + 1], cuts[n + 2], self.points_mm), range(len(cuts) - 2)
         )
-    return vessels
+        steps = [step for step in measured if step]
+        for line, points_mm, seen in zip(scan.centerlines, scan.stations_mm, self.on_vessel, strict=True):
+            frames, parts = vessel_frames(points_mm), []
+            for start in range(0, len(points_mm), CHUNK):
+                progress((len(vessels) + start / len(points_mm)) / len(scan.centerlines), f"Scoring {line.name}")
+                parts.append(self._sections(volume, points_mm[start : start + CHUNK], frames[start : start + CHUNK]))
+            learned, handcrafted = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+            probability, level = gaussian_filter1d(learned, SMOOTHING_MM / STEP_MM, axis=2) * seen
+            step_mm = steps_across_mm(steps, points_mm, frames[:, :, 2], volume.spacing_mm[2]) * seen
+            vessels.append(
+                VesselScores(
+                    line.name,
+                    line.stations_mm(STEP_MM),
+                    scan.to_lps(points_mm),
+                    probability.mean(axis=0),
+                    np.maximum(level.mean(axis=0), np.minimum(LEVEL_PER_STEP_MM * step_mm, 10)),
+                    level.std(axis=0),
+                    handcrafted[0],
+                    handcrafted[1],
+                    step_mm,
+                    seen,
+                )
+            )
+        return vessels
 
 
 def score_motion(
     volume: Volume,
-    centerlines: Sequence[Centerline],
+    centerlines: Sequence[Centerline] | None = None,
     *,
     model: FilePath | None = None,
     device: str = "auto",
     progress: Progress = silent,
 ) -> list[VesselScores]:
-    """Score every millimetre of each centerline for motion artifacts."""
+    """Score every millimetre of each centerline for motion artifacts, and for stair steps between heartbeats.
+
+    Args:
+        volume: A coronary CT angiography in HU.
+        centerlines: The vessels to score, in LPS millimetres. Without them, the coronaries are found.
+        model: A folder from `train`, whose networks replace the shipped ones.
+        device: "auto", "cpu" or "cuda".
+        progress: Called with the fraction done and the name of the step; raise `Cancelled` in it to stop.
+
+    Returns:
+        The scores of each vessel.
+
+    References:
+        Lossau et al., Motion artifact recognition and quantification in coronary CT angiography using convolutional
+        neural networks, Medical Image Analysis, 2019.
+
+    Example:
+        >>> [rca] = cal.score_motion(volume, centerlines)
+        >>> worst_mm = rca.distance_mm[rca.level.argmax()]
+    """
+    if centerlines is None:
+        centerlines = find_coronaries(volume, model=model, device=device, progress=portion(progress, 0, 0.5))
+        progress = portion(progress, 0.5, 1)
     scan = UprightScan(volume, centerlines)
     scan.warn_about_limits()
-    return score_upright(scan, scan.volume, MotionNetworks(model, device), progress)
+    vessels = Scorer(scan, MotionNetworks(model, device)).score(scan.volume, progress)
+    warn_about_misses(vessels)
+    return vessels

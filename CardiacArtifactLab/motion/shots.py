@@ -1,121 +1,164 @@
-"""Finding the shots of a scan and the view angle of each, from the image."""
+"""Reading the protocol from the image: the shots, the view angle of each, and whether there are two tubes."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
+from scipy import special
 
-from ..anatomy.sampling import axial_frames
-from ..core.volume import Volume, crop_around
-from .ensembles import MotionNetworks
-from .networks import OVERSCAN_UNIT_DEG
-from .patches import BLOCK_SPACING_MM, VIEW_SHAPE, compress
+from ..core.volume import Volume
+from .ensembles import VIEW_ANGLE_TASK, MotionNetworks
+from .patches import compress
+from .released_models import view_angle_votes
 from .results import Shot
-from .upright import smooth_sampler
+from .seams import CLEAR_JUMP
+from .stacks import choose_anchors, cut_block, slab
+from .trace_network import DIRECTIONS, SLICE_OFFSETS, WIDTH
 
-TURNS_DEG = np.arange(8) * 22.5 + np.arange(8) % 2 * 180
-SHORTEST_SHOT_MM = 8.0
-SAME_PATCH_MM = np.array([10.0, 10.0, 1.2])
-CLEAR_LEVEL = 2.0
-BOUNDARY_COST = 14.0
-STEP_REWARD = 40.0
-
-
-def slices_of(shot: Shot, volume: Volume) -> slice:
-    first, last = np.ceil((np.array([shot.start_mm, shot.end_mm]) - volume.origin_mm[2]) / volume.spacing_mm[2])
-    return slice(max(int(first), 0), int(last))
-
-
-def part_of(shot: Shot, volume: Volume) -> Volume:
-    slices = slices_of(shot, volume)
-    return replace(volume, array=volume.array[slices], origin_mm=volume.to_mm([0, 0, slices.start]))
-
-
-def _point_evidence(volume: Volume, points_mm: np.ndarray, networks: MotionNetworks) -> tuple[np.ndarray, ...]:
-    """Per point: a complex vote for twice the view angle, the size of its single votes, overscan and its precision."""
-    sampler, outputs = smooth_sampler(volume), []
-    for turn_deg in TURNS_DEG:
-        frames = axial_frames(np.full(len(points_mm), turn_deg))
-        outputs.append(networks.view_angle(compress(sampler.patches(points_mm, frames, VIEW_SHAPE, BLOCK_SPACING_MM))))
-    cos, sin, overscan, log_spread = np.moveaxis(np.stack(outputs), 2, 0)
-    votes = (cos + 1j * sin) * np.exp(2j * np.radians(TURNS_DEG))[:, None]
-    # A few very sure points must not outvote a whole vessel.
-    votes /= np.sqrt(1 + np.abs(votes) / 8)
-    return votes.mean(0), np.abs(votes).mean(0), overscan.mean(0) * OVERSCAN_UNIT_DEG, np.exp(-2 * log_spread.mean(0))
+SHORTEST_SHOT_MM = 3.6
+ANCHOR_STEP_MM = np.array([6.0, 6.0, 1.1])
+ANGLES_DEG = np.arange(0, 180, 1.5)
+TURNS_DEG_PER_MM = np.concatenate([sign * np.arange(1, 5, 0.08) for sign in (-1, 1)])
+"""High-pitch helices need two tubes, and turn about 2 to 3° for each mm."""
+STRAY_SHARE = 0.1
+"""How often a patch is simply misread."""
+BOUNDARY_COST = 9.0
+JUMP_REWARD = 25.0
+TWO_TUBES_COST = 3.0
+TURN_COST = 6.0
+TWO_TUBE_MODELS = ("flash", "force", "drive", "naeotom alpha", "pro.pulse", "dual source")
+USUAL_OVERSCAN_DEG = 20.0
+MOST_BOLDNESS = 0.7
+HINT_WORTH = 10.0
 
 
-def _steps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
-    """How abruptly the heart changes just below each slice, relative to nearby slices: about 1 within a shot."""
-    whole_height_mm = np.vstack([points_mm, points_mm[0] + [0, 0, 1e4], points_mm[0] - [0, 0, 1e4]])
-    in_plane = crop_around(volume, whole_height_mm, 15)
-    steps = np.ones(len(volume.array))
-    if len(steps) > 8:
-        stride = max(round(1 / volume.spacing_mm[0]), 1)
-        heart = ndimage.uniform_filter(in_plane.array, (1, 2 * stride, 2 * stride))[:, ::stride, ::stride]
-        # A quartile, because a new shot changes the whole slice and anatomy only a part of it.
-        abrupt = np.percentile(np.abs(np.diff(heart, 3, axis=0)), 75, axis=(1, 2))
-        ratio = abrupt / (ndimage.median_filter(abrupt, 15, mode="mirror") + 1)
-        steps[2:-1] = np.where(ratio == ndimage.maximum_filter(ratio, 5), ratio, 1)
-    return steps
+@dataclass(frozen=True)
+class Protocol:
+    """What the user has stated. None is read from the image."""
+
+    boundaries_mm: Sequence[float] | None = None
+    tubes: int | None = None
+    turn_deg_per_mm: float | None = None
 
 
-def _best_cuts(votes: np.ndarray, steps: np.ndarray, shortest: int) -> list[int]:
-    """The division of slices that makes votes agree most within each part, by dynamic programming."""
-    running = np.concatenate([[0], np.cumsum(votes)])
-    rewards = np.append(STEP_REWARD * np.maximum(steps - 1.15, 0) - BOUNDARY_COST, 0)
-    best, previous = np.full(len(running), -np.inf), np.zeros(len(running), int)
-    best[0] = 0
-    for end in range(min(shortest, len(votes)), len(running)):
-        totals = (best + np.abs(running[end] - running))[: max(end - shortest, 0) + 1]
-        previous[end], best[end] = totals.argmax(), totals.max() + rewards[end]
-    cuts = [len(votes)]
+@dataclass(frozen=True, eq=False)
+class _Votes:
+    """For each patch: its slice, and for one tube and for two the log likelihood of each of `ANGLES_DEG`."""
+
+    slices: np.ndarray
+    likelihood: np.ndarray
+    overscan_deg: np.ndarray
+
+
+def _read_votes(volume: Volume, points_mm: np.ndarray, cuts: Sequence[int], networks: MotionNetworks) -> _Votes:
+    anchors_mm = points_mm[choose_anchors(points_mm, ANCHOR_STEP_MM)]
+    slices = np.clip(np.rint(volume.to_index(anchors_mm)[:, 2]).astype(int), 0, len(volume.array) - 1)
+    anchors_mm, slices = anchors_mm[slices.argsort(kind="stable")], np.sort(slices)
+    patches_hu = np.stack(
+        [
+            cut_block(slab(volume, slice(first, last)), anchor_mm, np.array(SLICE_OFFSETS), WIDTH)[0]
+            for first, last in pairwise(cuts)
+            for anchor_mm in anchors_mm[(slices >= first) & (slices < last)]
+        ]
+    )
+    reading, count = networks.read(compress(patches_hu)), len(DIRECTIONS)
+    chances, likelihood = special.softmax(reading.seams.numpy(), axis=1), []
+    # The chances hold the network's prior, which would add up over the patches.
+    for tubes, part in ((1, chances[:, :count] / 0.7), (2, chances[:, count:] / 0.3)):
+        seams = ANGLES_DEG / 180 + 0.5 / tubes
+        ratio = [np.interp(seams, DIRECTIONS[: len(row)], row * len(row), period=1 / tubes) for row in part]
+        likelihood.append(np.log(STRAY_SHARE + (1 - STRAY_SHARE) * np.array(ratio)))
+    overscan_deg = reading.overscan_deg.numpy()
+    if networks.is_own(VIEW_ANGLE_TASK):
+        own, overscan_deg = view_angle_votes(volume, anchors_mm, ANGLES_DEG, networks)
+        likelihood[0] = (likelihood[0] + own) / 2
+    return _Votes(slices, np.stack(likelihood), overscan_deg)
+
+
+def _best_cuts(likelihood: np.ndarray, rewards: np.ndarray, shortest: int) -> tuple[list[int], float]:
+    """The division of slices whose parts each agree best on an angle, by dynamic programming, and its worth."""
+    count = len(likelihood)
+    running = np.cumsum(np.pad(likelihood, [(1, 0), (0, 0)]), axis=0)
+    best, previous = np.zeros(count + 1), np.zeros(count + 1, int)
+    for end in range(1, count + 1):
+        # The first and the last shot may be cut short by the volume's ends.
+        starts = end if end == count else max(end - shortest, 0) + 1
+        totals = best[:starts] + special.logsumexp(running[end] - running[:starts], axis=1) - np.log(len(ANGLES_DEG))
+        previous[end], best[end] = totals.argmax(), totals.max() + (rewards[end] if end < count else 0)
+    cuts = [count]
     while cuts[0]:
         cuts.insert(0, int(previous[cuts[0]]))
-    return cuts
+    return cuts, float(best[-1])
 
 
-def _worth(points_mm: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """How much each point's vote counts. Without motion there is nothing to see, and points side by side in one
-    slice see the same patch."""
-    neighbours = KDTree(points_mm / SAME_PATCH_MM).query_ball_point(points_mm / SAME_PATCH_MM, 1, return_length=True)
-    return np.clip(levels / CLEAR_LEVEL, 0.05, 1) / np.maximum(neighbours / 3, 1)
+def _straightened(likelihood: np.ndarray, turned_deg: np.ndarray) -> np.ndarray:
+    """Each row's likelihood of the angle that it would have had it not turned."""
+    steps = np.rint(turned_deg / ANGLES_DEG[1]).astype(int)[:, None] + np.arange(len(ANGLES_DEG))
+    return np.take_along_axis(likelihood, steps % len(ANGLES_DEG), axis=1)
+
+
+def _two_tubes_hint(tags: Mapping[str, str]) -> float:
+    """The log odds of two tubes by the DICOM tags. A dual-source scanner may also have used one."""
+    model = tags.get("ManufacturerModelName", "").strip().casefold()
+    if not model:
+        return 0.0
+    named = any(word in model for word in TWO_TUBE_MODELS) or model.endswith("definition")
+    return TWO_TUBES_COST if named else -HINT_WORTH
+
+
+def _pooled_overscan_deg(overscans_deg: np.ndarray, weights: np.ndarray) -> float:
+    """One patch says little, so the network stays near its prior. Many that lean one way say more."""
+    leaning_deg = np.average(overscans_deg, weights=weights) - USUAL_OVERSCAN_DEG
+    boldness = 1 + MOST_BOLDNESS * weights.sum() / (weights.sum() + 30)
+    return float(np.clip(USUAL_OVERSCAN_DEG + boldness * leaning_deg, 3, 50))
 
 
 def find_shots(
     volume: Volume,
     points_mm: np.ndarray,
-    levels: np.ndarray,
+    jumps: np.ndarray,
     networks: MotionNetworks,
-    boundaries_mm: Sequence[float] | None,
+    stated: Protocol,
+    tags: Mapping[str, str],
 ) -> list[Shot]:
-    """The shots of an upright volume from bottom to top, given centerline points about 1 mm apart and their levels."""
+    """The shots that hold centerline points, from the feet up. `volume` is upright, and has the network's pixels."""
     count, slice_mm, bottom_mm = len(volume.array), float(volume.spacing_mm[2]), float(volume.origin_mm[2])
-    votes, sizes, overscans_deg, precisions = _point_evidence(volume, points_mm, networks)
-    worth = _worth(points_mm, levels)
-    votes, sizes = votes * worth, sizes * worth
-    slices = np.clip(np.rint(volume.to_index(points_mm)[:, 2]).astype(int), 0, count - 1)
-    if boundaries_mm is None:
-        per_slice = np.zeros(count, complex)
-        np.add.at(per_slice, slices, votes)
-        cuts = _best_cuts(per_slice, _steps(volume, points_mm), max(round(SHORTEST_SHOT_MM / slice_mm), 1))
+    if stated.boundaries_mm is None:
+        seen = np.flatnonzero(jumps >= CLEAR_JUMP)
+        rewards = np.minimum(JUMP_REWARD * np.maximum(jumps - 1.2, 0), 30) - BOUNDARY_COST
     else:
-        inner = np.clip(np.ceil((np.array(boundaries_mm) - bottom_mm) / slice_mm), 0, count)
-        cuts = sorted({0, count, *inner.astype(int).tolist()})
-    shots = []
+        seen = np.clip(np.ceil((np.array(stated.boundaries_mm) - bottom_mm) / slice_mm), 0, count).astype(int)
+        rewards = np.where(np.isin(np.arange(count), seen), 1e6, -1e6)
+    shortest = max(round(SHORTEST_SHOT_MM / slice_mm), 1) if stated.boundaries_mm is None else 1
+    votes = _read_votes(volume, points_mm, sorted({0, count, *seen.tolist()}), networks)
+    # Patches of one slice share its streaks, and err alike.
+    worth = 1 / np.sqrt(np.bincount(votes.slices)[votes.slices])
+    per_slice = (worth * (votes.slices == np.arange(count)[:, None])) @ votes.likelihood
+    heights_mm, choices = slice_mm * (np.arange(count) - (count - 1) / 2), []
+    for tubes in [stated.tubes] if stated.tubes else (1, 2):
+        likelihood, odds = per_slice[tubes - 1], (tubes - 1) * (_two_tubes_hint(tags) - TWO_TUBES_COST)
+        turns = [stated.turn_deg_per_mm or 0.0]
+        if stated.turn_deg_per_mm is None and tubes == 2:
+            peaks = [_straightened(likelihood, turn * heights_mm).sum(axis=0).max() for turn in TURNS_DEG_PER_MM]
+            turns.append(round(float(TURNS_DEG_PER_MM[np.argmax(peaks)]), 2))
+        for turn in turns:
+            cuts, total = _best_cuts(_straightened(likelihood, turn * heights_mm), rewards, shortest)
+            choices.append((total + odds - TURN_COST * bool(turn), tubes, turn, cuts))
+    _, tubes, turn, cuts = max(choices)
+    found, backing = [], np.zeros(len(worth))
     for first, last in pairwise(cuts):
-        rows = (slices >= first) & (slices < last)
-        if rows.any():
-            vote = votes[rows].sum()
-            shots.append(
-                Shot(
-                    start_mm=bottom_mm + (first - 0.5) * slice_mm - 1e-6,
-                    end_mm=bottom_mm + (last - 0.5) * slice_mm + (1e-6 if last == count else -1e-6),
-                    view_angle_deg=float(np.degrees(np.angle(vote)) / 2 % 180),
-                    overscan_deg=float(np.clip(np.average(overscans_deg[rows], weights=precisions[rows] ** 2), 0, 60)),
-                    agreement=float(abs(vote) / sizes[rows].sum()),
-                )
+        if (rows := (votes.slices >= first) & (votes.slices < last)).any():
+            turned_deg = turn * slice_mm * (votes.slices[rows] - (first + last - 1) / 2)
+            own = _straightened(votes.likelihood[tubes - 1, rows], turned_deg)
+            peak = int((worth[rows] @ own).argmax())
+            claimed, backing[rows] = (
+                np.maximum(votes.likelihood[:, rows].max(axis=(0, 2)), 0),
+                np.maximum(own[:, peak], 0),
             )
-    return shots
+            start_mm = bottom_mm + (first - 0.5) * slice_mm - 1e-6
+            end_mm = bottom_mm + (last - 0.5) * slice_mm + (1e-6 if last == count else -1e-6)
+            agreement = float(backing[rows] @ claimed / (claimed @ claimed + 1e-6))
+            found.append((start_mm, end_mm, float(ANGLES_DEG[peak] % (180 / tubes)), agreement))
+    overscan_deg = _pooled_overscan_deg(votes.overscan_deg, backing**2 + 1e-3)
+    return [Shot(start, end, angle, overscan_deg, agreement, tubes, turn) for start, end, angle, agreement in found]

@@ -2,6 +2,7 @@
 
 With view angle g, the in-plane frequency direction a was measured at t = wrap(a - g) / 180° half turns, so a
 displacement d(t) multiplies the spectrum by exp(-2πi k·d(t)). At the seam, t = ±1/2, overscan blends both ends.
+With two tubes, t wraps every 90°, so it runs from -1/4 to 1/4 and there are two seams.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,23 @@ def polynomial_path(coefficients_mm: np.ndarray, times: np.ndarray = TIMES) -> n
     return (times[:, None] ** np.arange(1, coefficients_mm.shape[-2] + 1)) @ coefficients_mm
 
 
+def measured_at(
+    directions: np.ndarray, view_angle_deg: float | np.ndarray, overscan_deg: float, tubes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times `[2, ...]` of the two views that measured each direction, and the share of the first, 1/2 to 1.
+
+    Directions and times are in half turns.
+    """
+    time = ((directions - view_angle_deg / 180) * tubes + 0.5) % 1 / tubes - 0.5 / tubes
+    inside = np.minimum((0.5 / tubes - np.abs(time)) / max(overscan_deg / 180, 1e-3) + 0.5, 1)
+    return np.stack([time, time - np.copysign(1 / tubes, time)]), np.sin(inside * np.pi / 2) ** 2
+
+
+def path_at(path_mm: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The displacements `[*times.shape, term]` of a path `[time, term]`."""
+    return np.stack([np.interp(times, TIMES, term) for term in path_mm.T], axis=-1)
+
+
 @kernel
 def _fill_filter(
     out: np.ndarray,
@@ -32,6 +50,7 @@ def _fill_filter(
     angle: float,
     blend: float,
     damping: float,
+    tubes: int,
 ) -> None:
     """`out[kz, bin, 2]` for in-plane bins of kx, ky, direction and angular width; angles are in half turns."""
     depth, bins = out.shape[:2]
@@ -39,12 +58,12 @@ def _fill_filter(
     now, turn = np.zeros((4, bins), np.float32), np.zeros((4, bins), np.float32)
     for n in range(bins):
         kx, ky, direction, bin_width = frequencies[n, 0], frequencies[n, 1], frequencies[n, 2], frequencies[n, 3]
-        time = direction - angle - np.floor(direction - angle + 0.5)
-        inside = (0.5 - abs(time)) / np.sqrt(bin_width**2 + blend**2) + 0.5
+        time = direction - angle - np.floor((direction - angle) * tubes + 0.5) / tubes
+        inside = (0.5 / tubes - abs(time)) / np.sqrt(bin_width**2 + blend**2) + 0.5
         weight = np.sin(inside * np.pi / 2) ** 2 if inside < 1 else 1.0
-        other_time = time + 1 if time < 0 else time - 1
+        other_time = time + 1 / tubes if time < 0 else time - 1 / tubes
         if n == 0:  # Every view measures the mean of a slice: two equal samples stand for them.
-            time, other_time, weight = -0.29, 0.29, 0.5
+            time, other_time, weight = -0.29 / tubes, 0.29 / tubes, 0.5
         for end in range(2 if weight < 1 else 1):
             position = ((other_time if end else time) + 1) * (len(path_mm) - 1) / 2
             before = min(int(position), len(path_mm) - 2)
@@ -89,31 +108,38 @@ class BlockSpectrum:
             ramps.append(np.sin(np.minimum(from_edge_mm / taper_mm, 1) * np.pi / 2) ** 2)
         self._window = np.outer(*ramps).astype(np.float32)
 
-    def of(self, block: np.ndarray) -> np.ndarray:
-        """The spectrum, after fading each slice to the mean of its rim so that wrapping around makes no edge."""
+    def faded(self, block: np.ndarray) -> np.ndarray:
+        """Each slice fading to the mean of its rim, so that wrapping around makes no edge."""
         rim = 1 - self._window
         rim_hu = np.tensordot(block, rim / rim.sum(), 2)[:, None, None]
-        return fft.rfftn(block * self._window + rim_hu * rim)
+        return block * self._window + rim_hu * rim
+
+    def of(self, block: np.ndarray) -> np.ndarray:
+        return fft.rfftn(self.faded(block))
 
     def image(self, spectrum: np.ndarray) -> np.ndarray:
         return fft.irfftn(spectrum, self.shape)
 
-    def slices(self, spectrum: np.ndarray, indices: Sequence[int]) -> np.ndarray:
+    def slices(self, spectrum: np.ndarray, indices: Sequence[int] | np.ndarray) -> np.ndarray:
         """Some slices of `image(spectrum)`, for a fraction of the work."""
         depth = self.shape[0]
         along_z = (np.exp(2j * np.pi * np.outer(indices, range(depth)) / depth) / depth).astype(np.complex64)
         return fft.irfft2(np.tensordot(along_z, spectrum, 1), self.shape[1:])
 
-    def _filter(self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float, damping: float) -> np.ndarray:
+    def _filter(
+        self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float, damping: float, tubes: int
+    ) -> np.ndarray:
         out = np.empty((self.shape[0], len(self._frequencies), 2), np.float32)
         path_mm = np.ascontiguousarray(path_mm, float)
-        _fill_filter(out, self._frequencies, self._kz_step, path_mm, view_angle_deg / 180, overscan_deg / 180, damping)
+        _fill_filter(
+            out, self._frequencies, self._kz_step, path_mm, view_angle_deg / 180, overscan_deg / 180, damping, tubes
+        )
         return out.view(np.complex64).reshape(*self.shape[:2], -1)
 
-    def blur(self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float) -> np.ndarray:
+    def blur(self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float, tubes: int = 1) -> np.ndarray:
         """The filter that makes a still block look as if it had moved along the path."""
-        return self._filter(path_mm, view_angle_deg, overscan_deg, 0.0)
+        return self._filter(path_mm, view_angle_deg, overscan_deg, 0.0, tubes)
 
-    def deblur(self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float) -> np.ndarray:
+    def deblur(self, path_mm: np.ndarray, view_angle_deg: float, overscan_deg: float, tubes: int = 1) -> np.ndarray:
         """The damped inverse of `blur`."""
-        return self._filter(path_mm, view_angle_deg, overscan_deg, DAMPING)
+        return self._filter(path_mm, view_angle_deg, overscan_deg, DAMPING, tubes)

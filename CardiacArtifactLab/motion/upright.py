@@ -13,7 +13,8 @@ from ..core.errors import warn
 from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
 
 MARGIN_MM = 32.0
-THICK_SLICE_MM = 1.6
+STEP_MM = 1.0
+THICK_SLICE_MM = 2.05
 MAX_TILT_DEG = 5.0
 
 
@@ -49,6 +50,7 @@ class UprightScan:
         corners_mm = original.to_mm(np.outer([0, 1], original.size) - 0.5) @ self.rotation
         self.height_range_mm = sorted(corners_mm[:, 2].tolist())
         self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in inside]
+        self.stations_mm = [line.resampled(STEP_MM).points_mm for line in self.centerlines]
 
     def _region(self, volume: Volume) -> Volume:
         return crop_around(reorient(volume), self._all_points_mm, self._margin_mm)
@@ -57,7 +59,7 @@ class UprightScan:
         if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:
             warn(
                 f"The slices are {slice_mm:g} mm thick, too thick to resolve coronaries, so scores and corrections "
-                "are unreliable. Use a reconstruction of 1 mm or thinner."
+                "are unreliable. Use a reconstruction of 2 mm or thinner, and best under 1 mm."
             )
         if (tilt_deg := np.degrees(np.arccos(min(self.rotation[2, 2], 1)))) > MAX_TILT_DEG:
             warn(

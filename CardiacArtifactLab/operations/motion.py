@@ -21,7 +21,28 @@ from .declaration import Operation, Output, Row
 from .setting import SEVERAL, Setting
 
 CENTERLINES = Setting(
-    "centerlines", "Centerlines", "The coronaries, as a .mrk.json, .fcsv, .vtp or CSV file.", Centerline, required=True
+    "centerlines",
+    "Centerlines",
+    "The coronaries, as curves (.mrk.json, .fcsv, .vtp, .vtk, CSV, or a folder of them) or as a label map.",
+    Centerline,
+    if_empty="found in the image",
+)
+
+FIND_CORONARIES = Operation(
+    "find-coronaries",
+    "Find the centerlines of the coronary arteries.",
+    lambda source, **settings: cal.find_coronaries(source, **settings),
+    settings=[*READING, PHASE, *NETWORKS],
+    outputs=[
+        Output(
+            "out",
+            "coronaries.mrk.json",
+            "The centerlines: a .mrk.json file of curves.",
+            lambda lines, path: cal.write_centerlines(lines, path),
+        )
+    ],
+    figures=lambda lines: {"vessels": len(lines), "length_mm": round(sum(line.distances_mm[-1] for line in lines))},
+    summary=lambda lines: [[{"vessel": line.name, "length_mm": round(line.distances_mm[-1])} for line in lines]],
 )
 
 
@@ -41,35 +62,44 @@ class Scoring:
 
 def _score(
     inputs: Iterable[Mapping[str, Volume | Scan]],
-    centerlines: Sequence[Centerline],
+    centerlines: Sequence[Centerline] | None,
     phases: Sequence[float | None] | None,
-    device: str,
     progress: Progress,
-    **settings: Any,
+    **networks: Any,
 ) -> Scoring:
+    from ..motion.finding.phases import matched_across_phases
+
     volumes: dict[str, Volume] = {}
+    trees, preparing = {}, portion(progress, 0, 0.1)
     for number, found in enumerate(inputs, 1):
         for name, source in found.items():
             if phases and not isinstance(source, Scan):
                 raise InputError("A cardiac phase applies to a raw scan only; a volume has its own. Leave it out.")
             for percent in phases or [None]:
                 label = name if percent is None else f"{percent:g} %"
-                volumes[f"{label} (input {number})" if label in volumes else label] = (
+                label = f"{label} (input {number})" if label in volumes else label
+                lines = trees[label] = (
+                    cal.find_coronaries(source, phase_percent=percent, **networks, progress=preparing)
+                    if centerlines is None
+                    else centerlines
+                )
+                volumes[label] = (
                     cal.reconstruct_coronaries(
-                        source, centerlines, phase_percent=percent, device=device, progress=portion(progress, 0, 0.1)
+                        source, lines, phase_percent=percent, device=networks["device"], progress=preparing
                     )
                     if isinstance(source, Scan)
                     else source
                 )
     scores = {}
-    for number, (phase, volume) in enumerate(volumes.items()):
+    for number, (phase, lines) in enumerate((matched_across_phases(trees) if centerlines is None else trees).items()):
         share = portion(portion(progress, 0.1, 1), number / len(volumes), (number + 1) / len(volumes))
-        scores[phase] = cal.score_motion(volume, centerlines, device=device, **settings, progress=share)
-    return Scoring(volumes, scores)
+        scores[phase] = cal.score_motion(volumes[phase], lines, **networks, progress=share)
+    return Scoring({phase: volumes[phase] for phase in scores}, scores)
 
 
 def _mean_level(vessels: Iterable[VesselScores]) -> float:
-    return round(float(np.concatenate([vessel.level for vessel in vessels]).mean()), 2)
+    levels = np.concatenate([v.level if v.on_vessel is None else v.level[v.on_vessel] for v in vessels])
+    return round(float(levels.sum()) / max(len(levels), 1), 2)
 
 
 def _write_scores(result: Scoring, path: Path) -> None:
@@ -107,10 +137,11 @@ def _correct(source: Volume | Scan, single_shot: bool, **settings: Any) -> Motio
 
 
 def _correction_summary(correction: MotionCorrection) -> Iterator[str | Sequence[Row]]:
+    yield correction.protocol
     for shot in correction.shots:
         yield (
             f"Shot from z = {shot.start_mm:.1f} to {shot.end_mm:.1f} mm: "
-            f"view angle {shot.view_angle_deg:.1f}°, agreement {shot.agreement:.2f}"
+            f"view angle {shot.view_angle_deg:.1f}°, agreement {shot.agreement:.2f}, moved {shot.moved_mm:.1f} mm"
         )
     yield [vessel.summary for vessel in correction.vessels]
 
@@ -124,7 +155,7 @@ CORRECT_MOTION = Operation(
         Setting(
             "iterations",
             "Iteration limit",
-            "The most iterations to run; it stops earlier when the score no longer improves.",
+            "The most iterations to run; it stops earlier when the motion has settled.",
             int,
             10,
             limits=(1, 100),
@@ -136,6 +167,30 @@ CORRECT_MOTION = Operation(
             bool,
             True,
             off_flag="everywhere",
+        ),
+        Setting(
+            "realign",
+            "Realign stacks",
+            "Move the slices of each heartbeat so that the vessels continue across the seams.",
+            bool,
+            True,
+        ),
+        Setting(
+            "tubes",
+            "Number of tubes",
+            "It is 2 for a dual-source scan.",
+            int,
+            choices=("1", "2"),
+            if_empty="estimated from the image",
+        ),
+        Setting(
+            "turn_deg_per_mm",
+            "View angle turn",
+            "How far the view angle turns toward the head; 0 except in a high-pitch helix.",
+            unit="°/mm",
+            limits=(-20, 20),
+            if_empty="estimated from the image",
+            flag="view-angle-turn",
         ),
         Setting(
             "view_angle_deg",

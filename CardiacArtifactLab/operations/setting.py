@@ -42,7 +42,6 @@ class Setting:
     """In a saved Slicer scene. It defaults to the name."""
     file_filter: str = ""
     """For the dialog that browses for a Path. Without one, it browses for a folder."""
-    required: bool = False
     raw_only: bool = False
     basic: bool = False
     """Shown beside the panel's inputs, not among its expert options."""
@@ -73,8 +72,6 @@ class Setting:
     def checked(self, value: Any) -> Any:
         """The value, or the default for None."""
         if value is None:
-            if self.required:
-                raise InputError(f"This needs {self.label.lower()}. Fill in the column or option '{self.flag}'.")
             return self.default
         if self.choices:
             require_choice(self.label.lower(), str(value), self.choices)

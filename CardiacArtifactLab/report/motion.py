@@ -8,11 +8,17 @@ from ..core.volume import Volume
 from ..motion.results import MotionCorrection
 from ..motion.scores import FLAG_LEVEL, VesselScores, best_phases
 from .page import Section, write_page
+from .stacks_figure import stacks_figure
 from .vessel_figure import vessel_figure
 
 LEGEND = (
     f"The artifact level runs from 0 (none) to 10; stretches from {FLAG_LEVEL:g} up are flagged. Each vessel is shown "
     "straightened and 20 mm wide, with its level and the ensemble's spread, beside its worst cross-sections."
+)
+SLICES = "The axial slices with the worst artifacts, and a coronal slice on which the shots are numbered."
+SHOTS = (
+    "A shot is the stack of slices of one heartbeat. Its agreement is 1 when all its centerline points see the same "
+    "view angle, and moved_mm is how far realignment moved its vessels."
 )
 
 
@@ -57,10 +63,14 @@ def write_correction_report(correction: MotionCorrection, path: FilePath) -> Non
     Example:
         >>> cal.write_correction_report(correction, "report.html")
     """
-    shots = [{name: round(value, 2) for name, value in asdict(shot).items()} for shot in correction.shots]
+    shots = [
+        {"shot": number} | {name: round(value, 2) for name, value in asdict(shot).items()}
+        for number, shot in enumerate(correction.shots, 1)
+    ]
     sections = [
         Section("Summary", LEGEND, [vessel.summary for vessel in correction.vessels]),
-        Section("Shots", "Agreement is 1 when every centerline point of a shot sees the same view angle.", shots),
+        Section("Slices", SLICES, figure=stacks_figure(correction)),
+        Section("Shots", f"{correction.protocol} {SHOTS}", shots),
     ]
     for vessel in correction.vessels:
         views = {"Before": (correction.original, vessel.before), "After": (correction.volume, vessel.after)}

@@ -65,7 +65,7 @@ def test_bad_input_is_explained_in_the_panel(host, moving, segment, name):
     panel = open_panel(name)
     assert "No CT volume" in apply(panel)
     panel = open_panel(name, load_volume(moving.with_array((moving.array + 2000) / 4000)))
-    assert "No centerline" in apply(panel)
+    assert "not Hounsfield" in apply(panel)
     panel = open_panel(name, panel.parameters.inputVolume, [add_markups(segment)])
     nodes = host.mrmlScene.GetNumberOfNodes()
     assert "not Hounsfield" in apply(panel)

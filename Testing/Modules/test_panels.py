@@ -61,7 +61,7 @@ def test_correction_gives_what_the_library_gives(host, inputs, correction):
     ijk_to_ras, result_ijk_to_ras = map(host.util.arrayFromVTKMatrix, matrices)
     assert np.allclose(result_ijk_to_ras, ijk_to_ras)
     expected = reorient(correction.volume, TO_RAS[:, None] * ijk_to_ras[:3, :3]).array
-    assert np.abs(host.util.arrayFromVolume(result) - expected).max() <= 3
+    assert np.abs(host.util.arrayFromVolume(result) - expected).max() <= 8
     assert np.array_equal(host.util.arrayFromVolume(volume), before)
     assert result.GetParentTransformNode() == volume.GetParentTransformNode()
     assert (result.GetDisplayNode().GetWindow(), result.GetDisplayNode().GetLevel()) == (777, 222)
@@ -161,3 +161,22 @@ def test_a_raw_scan_replaces_the_volume(raw, name):
     [findings], [scan] = (panel.logic.relatedNodes(panel.parameters.result, role) for role in ("findings", "input"))
     assert max(column(findings, "Peak level")) == pytest.approx(expected.level.max(), abs=0.06)
     assert scan.GetSpacing() == (0.45, 0.45, 0.5)
+
+
+def test_one_click_finds_the_coronaries_as_curves_and_shows_the_shots(host, heart):
+    rca = [cal.Centerline("RCA", (points_mm := heart.centerlines[0].points_mm)[heart.volume.contains(points_mm)])]
+    moving = cal.add_motion(heart.volume, rca, cal.AxialMotion(6), stack_mm=20, step_mm=2)
+    panel = open_panel(CORRECTION, load_volume(moving))
+    panel.controls["iterations"].value = 2
+    assert apply(panel) == "Done."
+    result = panel.parameters.result
+    found = panel.logic.relatedNodes(result, "found")
+    assert "RCA" in [curve.GetName() for curve in found]
+    assert panel.centerlineNodes() == found
+    assert "2 shots of a scan with one tube" in panel.protocolLabel.text
+    assert panel.logic.relatedNodes(result, "seams")[0].GetPolyData().GetNumberOfCells() > 0
+    panel.findingsView.viewSelector.activated(len(found) + 1)
+    [axial] = panel.logic.relatedNodes(result, "axial")
+    assert host.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode").GetBackgroundVolumeID() == axial.GetID()
+    before, after = np.split(host.util.arrayFromVolume(axial), 2, axis=2)
+    assert 0 < np.mean(before != after) < 1

@@ -1,4 +1,4 @@
-"""Grade the correction on the cases of ../shared, which come from an independent simulator."""
+"""Grade finding and correcting on the cases of ../shared, which come from an independent simulator."""
 
 import json
 
@@ -7,24 +7,23 @@ from machine import SHARED
 
 import CardiacArtifactLab as cal
 from support.grading import grade
-from support.measuring import area_under_roc, near_vessels, rmse, share_removed
+from support.measuring import area_under_roc, near_vessels, rmse, share_found, share_removed
 
 levels = {}
-for name in ("motion-2", "motion-3", "still-7"):
+for name in ("motion-2", "motion-3", "still-7", "fast-9", "dual-10", "flash-11", "steps-12"):
     case = SHARED / "cases" / name
-    result = cal.correct_motion(
-        cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
-    )
+    scan, lines = cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
+    result, found = cal.correct_motion(scan, lines), cal.find_coronaries(scan)
     print(name, grade(case, result.volume))
     print("  true", json.loads((case / "facts.json").read_text())["shots"])
-    print(
-        "  found",
-        [
-            (result.volume.to_index([0, 0, s.end_mm])[2].round(1).item() + 0.5, round(s.view_angle_deg, 1))
-            for s in result.shots
-        ],
-    )
+    ends = [round(scan.to_index([0, 0, shot.end_mm])[2] + 0.5) for shot in result.shots]
+    print(" ", result.protocol, [(end, shot.view_angle_deg) for end, shot in zip(ends, result.shots, strict=True)])
     print("  ", [tuple(vessel.summary.values()) for vessel in result.vessels])
+    print(
+        f"  found {share_found(lines, found, 3):.2f} of the centerlines; with those:",
+        grade(case, cal.correct_motion(scan, found).volume),
+        flush=True,
+    )
     levels[name] = np.concatenate([vessel.before.level for vessel in result.vessels])
 print("AUC", area_under_roc(np.concatenate([levels["motion-2"], levels["motion-3"]]), levels["still-7"]))
 

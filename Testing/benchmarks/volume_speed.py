@@ -29,6 +29,8 @@ def motion(folder):
     lines = [cal.Centerline(line.name, line.points_mm + [0, 0, 135 * n]) for n in range(COPIES) for line in lines]
     cal.write_centerlines(lines, folder / "tree.mrk.json")
     print(f"{sum(len(line.points_mm) for line in lines)} points on {COPIES * length_mm:.0f} mm of vessel")
+    if COPIES == 1:
+        time_command("find-coronaries", "find-coronaries", scan, "--out", folder / "found.mrk.json")
     for name, out in (("score", "scores.csv"), ("correct-motion", "corrected.nrrd")):
         time_command(name, name, scan, "--centerlines", folder / "tree.mrk.json", "--out", folder / out)
 

@@ -96,7 +96,13 @@ def test_demo(run):
         share_removed(scan, corrected, truth, near_vessels(scan, cal.read_centerlines("demo/centerlines.mrk.json")))
         > 0.6
     )
-    assert [Path("demo", part, "report.html").read_text().count("<img") for part in ("", "metal", "cbct")] == [6, 2, 1]
+    found = {row["vessel"] for row in rows("demo/scores.csv")}
+    assert found >= {"RCA", "LAD", "LCX"}
+    assert [Path("demo", part, "report.html").read_text().count("<img") for part in ("", "metal", "cbct")] == [
+        1 + len(found),
+        2,
+        1,
+    ]
     scan, corrected, truth, leads = (
         cal.read_volume(f"demo/metal/{n}.nrrd") for n in ("scan", "corrected", "truth", "leads")
     )

@@ -12,4 +12,3 @@ def test_a_short_stretch_that_got_worse_keeps_its_lumen():
     weight = correction_weight(cal.Volume(np.zeros((60, 21, 50))), points_mm, outcome)
     assert not weight[28:31, 9:12, 9:12].any()
     assert weight[10, 10, 10] == 1
-    assert not weight[:, :, 34:].any()

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
-from CardiacArtifactLab.motion import correction as pipeline
+from CardiacArtifactLab.motion import shot_correction as pipeline
 from CardiacArtifactLab.motion.models import MM_PER_HALF_TURN_PER_STRENGTH, in_plane_direction
 from CardiacArtifactLab.motion.results import CORRECTED, NO_VIEW_ANGLE, NOT_BETTER, STILL
 from support.measuring import near_vessels, share_removed
@@ -99,7 +99,8 @@ def test_a_scan_without_one_view_angle_is_left_alone(still, segment):
     """A multi-cycle scan mixes the artifacts of several angles."""
     cycles = [cal.add_motion(still, [segment], cal.AxialMotion(6), view_angle_deg=a).array for a in (0, 60, 120)]
     mixed = still.with_array(np.stack([cycles[k % 3][k] for k in range(len(still.array))]))
-    result = cal.correct_motion(mixed, [segment], shot_boundaries_mm=[])
+    with pytest.warns(cal.InputWarning, match="No short scan with one tube or two explains"):
+        result = cal.correct_motion(mixed, [segment], shot_boundaries_mm=[])
     assert NO_VIEW_ANGLE in result.vessels[0].outcome
     assert np.array_equal(result.volume.array, mixed.array)
 
@@ -124,6 +125,8 @@ def test_progress_rises_and_can_cancel(moving, segment):
         ({"view_angle_deg": float("nan")}, "view angle"),
         ({"view_angle_deg": [1, 2, 3]}, "3 view angles"),
         ({"shot_boundaries_mm": [900]}, "shot boundary"),
+        ({"tubes": 3}, "number of tubes"),
+        ({"turn_deg_per_mm": 90}, "turn of the view angle"),
         ({"device": "tpu"}, "device"),
     ],
 )

@@ -1,41 +1,73 @@
 """The shipped weights on public CT and on the cases of an independent simulator."""
 
-import json
-import subprocess
-import sys
+from functools import cache
 
 import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
-from support.measuring import area_under_roc, near_vessels, rmse, share_removed
+from support.grading import grade
+from support.measuring import area_under_roc, near_vessels, rmse, share_found, share_removed
 
 
-@pytest.fixture(scope="module")
-def cases(shared, tmp_path_factory):
-    results = {}
-    for name in ("motion-2", "motion-3", "still-7"):
-        case, out = shared / "cases" / name, tmp_path_factory.mktemp(name) / "corrected.nrrd"
-        result = cal.correct_motion(
-            cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
-        )
-        cal.write_volume(result.volume, out)
-        grade = json.loads(subprocess.check_output([sys.executable, shared / "tools/grade.py", case, out]))
-        results[name] = grade | {"levels": np.concatenate([vessel.before.level for vessel in result.vessels])}
-    return results
+def missed(reason):
+    """A target that is not reached yet. It fails once it is, so that the mark goes."""
+    return pytest.mark.xfail(reason=reason, strict=True)
 
 
-def test_motion_is_removed_and_a_still_scan_is_kept(cases):
-    moving = [cases["motion-2"], cases["motion-3"]]
+def read_case(case):
+    return cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
+
+
+@cache
+def graded(case):
+    result = cal.correct_motion(*read_case(case))
+    return grade(case, result.volume) | {"levels": np.concatenate([vessel.before.level for vessel in result.vessels])}
+
+
+def test_motion_is_removed_and_a_still_scan_is_kept(shared):
+    *moving, still = (graded(shared / "cases" / name) for name in ("motion-2", "motion-3", "still-7"))
     assert np.mean([case["removed"] for case in moving]) >= 0.70
     assert min(case["removed"] for case in moving) >= 0.55
     assert max(case["changed_far_hu"] for case in moving) <= 1
-    assert cases["still-7"]["changed_hu"] <= 5
+    assert still["changed_hu"] <= 5
+    assert area_under_roc(np.concatenate([case["levels"] for case in moving]), still["levels"]) >= 0.96
 
 
-def test_levels_separate_moving_from_still(cases):
-    moving = np.concatenate([cases["motion-2"]["levels"], cases["motion-3"]["levels"]])
-    assert area_under_roc(moving, cases["still-7"]["levels"]) >= 0.93
+@pytest.mark.parametrize(
+    ("name", "removed", "step_mm"),
+    [
+        pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.49 and 1.4 mm")),
+        ("fast-9", 0.45, 1.7),
+        ("dual-10", 0.65, 0),
+        ("flash-11", 0.55, 0),
+        ("steps-12", 0.5, 0.5),
+    ],
+)
+def test_every_protocol_is_corrected(shared, name, removed, step_mm):
+    figures = graded(shared / "cases" / name)
+    assert figures["removed_aligned"] >= removed
+    assert figures.get("step_mm", 0) <= step_mm
+    assert figures["around_after_hu"] < figures["around_before_hu"]
+
+
+@pytest.mark.parametrize(
+    "name", ["motion-2", "flash-11", pytest.param("fast-9", marks=missed("its RCA is mostly missed"))]
+)
+def test_the_coronaries_are_found(shared, name):
+    scan, lines = read_case(shared / "cases" / name)
+    assert share_found(lines, cal.find_coronaries(scan), 3) >= 0.85
+
+
+@pytest.mark.parametrize("name", ["qin-lsc-0064-shoulders", "varian-cbct-breath-hold"])
+def test_no_tree_is_invented_without_contrast_or_a_heart(shared, name):
+    with pytest.raises(cal.InputError, match="coronary CT angiography"):
+        cal.find_coronaries(cal.read_volume(shared / f"data/ct/{name}.nii.gz"))
+
+
+@missed("the mean is 0.72")
+def test_mild_motion_reaches_its_target(shared):
+    assert np.mean([graded(shared / "cases" / name)["removed"] for name in ("motion-2", "motion-3")]) >= 0.78
 
 
 def test_a_real_coronary_from_two_clicks(shared):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.motion.field import mask
-from CardiacArtifactLab.motion.models import ScanTiming
+from CardiacArtifactLab.motion.models import ScanTiming, path_of
+from CardiacArtifactLab.motion.simulation import mask
 from support.measuring import near_vessels, rmse
 
 TANGENT = np.array([0.6, 0, 0.8])
@@ -48,3 +48,22 @@ def test_the_edge_of_the_field_of_view_does_not_ring():
     volume = cal.Volume(array, (0.5, 0.5, 1))
     result = cal.add_motion(volume, [cal.Centerline("point", [22, 22, 10])], cal.AxialMotion(8, 40))
     assert np.array_equal(result.array[5:], array[5:])
+
+
+@pytest.mark.parametrize("model", [cal.CurvedMotion, cal.SuddenMotion])
+def test_a_random_path_has_its_length_and_passes_the_origin(model):
+    path_mm = path_of(model(17, seed=2), TANGENT, 0, ScanTiming(), np.linspace(-0.5, 0.5, 65))
+    assert np.linalg.norm(np.diff(path_mm, axis=0), axis=1).sum() == pytest.approx(17)
+    assert not path_mm[32].any()
+
+
+def test_every_second_stack_lies_apart(still, segment):
+    stepped = cal.add_motion(still, [segment], cal.AxialMotion(0), stack_mm=14, step_mm=2)
+    changed = (np.abs(stepped.array - still.array) > 1).any(axis=(1, 2))
+    assert changed[[15, 25, 35, 45, 55, 65]].tolist() == [False, True, True, False, False, True]
+
+
+@pytest.mark.parametrize(("options", "cause"), [({"tubes": 3}, "number of tubes"), ({"stack_mm": 1}, "thickness")])
+def test_a_protocol_that_no_scanner_has_is_refused(still, segment, options, cause):
+    with pytest.raises(cal.InputError, match=cause):
+        cal.add_motion(still, [segment], cal.AxialMotion(5), **options)

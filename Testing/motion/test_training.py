@@ -6,9 +6,8 @@ import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import read_card
 from CardiacArtifactLab.tasks import TASKS
 
-PRESETS = [
-    (name, preset) for name in ("motion-score", "view-angle", "motion-vectors") for preset in TASKS[name].presets
-]
+NAMES = ("motion-score", "motion-trace", "view-angle", "motion-vectors")
+PRESETS = [(name, preset) for name in NAMES for preset in TASKS[name].presets]
 
 
 @pytest.mark.parametrize(("task", "preset"), PRESETS)

@@ -10,6 +10,7 @@ from CardiacArtifactLab.operations.setting import SEVERAL
 from support.settings import plain, unusual
 
 FUNCTIONS = {
+    "find-coronaries": "find_coronaries",
     "score": "score_motion",
     "correct-motion": "correct_motion",
     "reduce-metal": "reduce_metal",
@@ -45,7 +46,11 @@ def test_every_keyword_of_the_function_and_the_readers_is_declared_with_its_defa
 
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_every_setting_arrives_from_the_command_and_from_a_manifest(name, received, tmp_path):
-    expected, words, cells = {}, [name, "in.h5", "--out", str(tmp_path / "out.nrrd")], {"input": "in.h5"}
+    expected, words, cells = (
+        {},
+        [name, "in.h5", "--out", str(tmp_path / OPERATIONS[name].outputs[0].file_name)],
+        {"input": "in.h5"},
+    )
     for setting in OPERATIONS[name].settings:
         expected[setting.name], texts = unusual(setting, tmp_path)
         cells[setting.flag] = " ".join(texts)

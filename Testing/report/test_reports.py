@@ -20,7 +20,7 @@ def test_the_page_is_self_contained_and_names_stay_text(tmp_path, renamed):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="([^;"]*)', page) == ["data:image/png"]
+    assert re.findall(r'(?:src|href)="([^;"]*)', page) == ["data:image/png"] * 2
 
 
 def test_the_score_page_names_the_best_phase(tmp_path, moving, correction):

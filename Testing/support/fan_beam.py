@@ -3,6 +3,8 @@
 It shares no code with the product's spectral motion model, so it can judge that model.
 """
 
+from itertools import cycle, pairwise
+
 import numba
 import numpy as np
 from scipy import fft, ndimage
@@ -10,14 +12,14 @@ from scipy import fft, ndimage
 from CardiacArtifactLab.core.volume import Volume
 
 SOURCE_DISTANCE_MM = 570.0
-FRAME_TIMES = np.linspace(-0.7, 0.7, 29)
+FRAME_TIMES = np.linspace(-0.7, 0.7, 43)
 
 
 @numba.njit(fastmath=True, cache=True)
-def _deform(still, field, cell):
-    """still[y, x, z] moved by field[y, x, z, 3], in voxels, given on a lattice `cell` voxels wide in y and x."""
-    out = np.empty_like(still)
-    ny, nx, nz = still.shape
+def _deform(still, field, cell, first):
+    """Slices of still[y, x, z] from `first` on, moved by field[y, x, z, 3]: in voxels, every `cell` along y and x."""
+    (ny, nx, depth), nz = still.shape, field.shape[2]
+    out = np.empty((ny, nx, nz), np.float32)
     column = np.empty((nz, 3), np.float32)
     for j in range(ny):
         for i in range(nx):
@@ -30,7 +32,7 @@ def _deform(still, field, cell):
             for k in range(nz):
                 x = min(max(i - column[k, 0], 0), nx - 1.001)
                 y = min(max(j - column[k, 1], 0), ny - 1.001)
-                z = min(max(k - column[k, 2], 0), nz - 1.001)
+                z = min(max(first + k - column[k, 2], 0), depth - 1.001)
                 x0, y0, z0 = int(x), int(y), int(z)
                 total = 0.0
                 for dy in range(2):
@@ -94,8 +96,11 @@ def _reconstruct(sinogram, angles, weights, size):
     return _back_project(np.ascontiguousarray(scaled), angles, size)
 
 
-def random_heartbeat(centerlines, speed_mm, rng):
-    """A smooth displacement field of position and time. The first vessel is fastest: `speed_mm` a half turn."""
+def random_heartbeat(centerlines, speed_mm, rng, sudden=False, apart_mm=0.0):
+    """A smooth displacement field of position and time. The first vessel is fastest: `speed_mm` a half turn.
+
+    A `sudden` beat makes most of its move in a third of the scan. At time 0 the heart lies `apart_mm` from its place.
+    """
     anchors = np.concatenate([line.resampled(30).points_mm for line in centerlines[:3]])
     swings = []
     for index, line in enumerate(centerlines[:3]):
@@ -103,16 +108,20 @@ def random_heartbeat(centerlines, speed_mm, rng):
         own *= speed_mm * (1 if index == 0 else rng.uniform(0.35, 0.8)) / np.linalg.norm(own, axis=1, keepdims=True)
         swings += [own + rng.normal(0, 0.12 * speed_mm, (2, 3)) * [1, 1, 0.5] for _ in line.resampled(30).points_mm]
     pace, bend = rng.uniform(0.8, 2), rng.uniform(0, 0.9)
+    start, width, apart = rng.normal(0, 0.15), rng.uniform(0.2, 0.4), rng.normal(size=3) * [1, 1, 0.5]
+    apart_mm = apart_mm * (apart / np.linalg.norm(apart) + rng.normal(0, 0.15, (len(anchors), 3)))
 
     def displacement(points_mm, time):
         weights = np.exp(-np.square(points_mm[:, None] - anchors).sum(axis=2) / (2 * 16.0**2))
         along = np.array([np.sin(pace * time), bend * (1 - np.cos(pace * time))]) / pace
-        return weights / (weights.sum(axis=1, keepdims=True) + 0.03) @ (along @ np.array(swings))
+        if sudden:
+            along[0] = (np.tanh((time - start) / width) + np.tanh(start / width)) / 2
+        return weights / (weights.sum(axis=1, keepdims=True) + 0.03) @ (along @ np.array(swings) + apart_mm)
 
     return displacement
 
 
-def scan(still, shots, overscan_deg, noise_hu, rng):
+def scan(still, shots, overscan_deg, noise_hu, rng, tubes=1):
     """The moving, noisy scan and the still, noise-free truth of a volume with square slices around the isocentre.
 
     Each shot is (first slice, end slice, view angle in degrees, displacement field).
@@ -120,28 +129,53 @@ def scan(still, shots, overscan_deg, noise_hu, rng):
     size, cell = still.array.shape[1], 12
     radius = np.hypot(*(np.indices((size, size)) - (size - 1) / 2))
     body = (still.array.transpose(1, 2, 0) + 1000.0) * np.clip((size / 2 - 2 - radius) / 4, 0, 1)[:, :, None]
+    body = np.ascontiguousarray(body, np.float32)
     moving, truth = np.empty((2, *body.shape), np.float32)
-    half = 0.5 + overscan_deg / 360
+    half = 0.5 / tubes + overscan_deg / 360
     times = np.linspace(-half, half, round(2.6 * half * size))
     weights = np.sin(np.clip((half - np.abs(times)) / max(overscan_deg / 180, 1e-6), 0, 1) * np.pi / 2) ** 2
+    turns = np.concatenate([times + tube / 2 for tube in range(tubes)])
+    times, weights = np.tile(times, tubes), np.tile(weights, tubes)
     offsets_mm = (np.arange(size + 8) - (size + 7) / 2) * still.spacing_mm[0]
     ray_times = times[:, None] - np.arcsin(offsets_mm / SOURCE_DISTANCE_MM) / np.pi
     for first, end, angle_deg, displacement in shots:
-        low, high = max(first - 8, 0), min(end + 8, body.shape[2])
-        slab, angles = np.ascontiguousarray(body[:, :, low:high], np.float32), np.radians(angle_deg) + np.pi * times
-        j, i, k = np.meshgrid(*[np.arange(0, size + cell, cell)] * 2, np.arange(low, high), indexing="ij")
+        angles = np.radians(angle_deg) + np.pi * turns
+        j, i, k = np.meshgrid(*[np.arange(0, size + cell, cell)] * 2, np.arange(first, end), indexing="ij")
         lattice_mm = still.to_mm(np.stack([i, j, k], axis=-1).reshape(-1, 3))
         blurred, sharp = np.zeros((2, len(times), size + 8, end - first), np.float32)
         for time in FRAME_TIMES:
             shares = 1 - np.abs(ray_times - time) / (FRAME_TIMES[1] - FRAME_TIMES[0])
             if (shares > 0).any():
                 field = (displacement(lattice_mm, time) / still.spacing_mm).reshape(*i.shape, 3).astype(np.float32)
-                frame = _deform(slab, field, cell)[:, :, first - low : end - low]
-                _add_ray_sums(blurred, np.ascontiguousarray(frame), angles, shares)
-        _add_ray_sums(sharp, np.ascontiguousarray(slab[:, :, first - low : end - low]), angles, np.ones_like(ray_times))
+                _add_ray_sums(blurred, _deform(body, field, cell, first), angles, shares)
+        _add_ray_sums(sharp, np.ascontiguousarray(body[:, :, first:end]), angles, np.ones_like(ray_times))
         photons = ndimage.gaussian_filter1d(rng.standard_normal(sharp.shape, dtype=np.float32), 0.7, axis=1)
         noise = _reconstruct(photons, angles, weights, size)
         moving[:, :, first:end] = _reconstruct(blurred, angles, weights, size) + noise * (noise_hu / noise.std())
         truth[:, :, first:end] = _reconstruct(sharp, angles, weights, size)
     arrays = (np.rint(image.transpose(2, 0, 1) - 1000).astype(np.int16, order="C") for image in (moving, truth))
     return tuple(Volume(array, still.spacing_mm, still.origin_mm) for array in arrays)
+
+
+def random_shots(protocol, still, centerlines, rng):
+    """The shots and the number of tubes of one kind of scan: mild, fast, thin, dual, flash or steps."""
+    count, slice_mm = len(still.array), still.spacing_mm[2]
+
+    def stacks(cuts, speeds_mm, sudden=False, apart_mm=(0,)):
+        return [
+            (*ends, rng.uniform(0, 360), random_heartbeat(centerlines, rng.uniform(*speeds_mm), rng, sudden, apart))
+            for ends, apart in zip(pairwise([0, *cuts, count]), cycle(apart_mm))
+        ]
+
+    if protocol == "mild":
+        return stacks(rng.integers(count // 3, 2 * count // 3, rng.integers(2)).tolist(), (4, 7)), 1
+    if protocol in ("fast", "thin"):
+        thickness = round((rng.uniform(8, 13) if protocol == "fast" else 4.4) / slice_mm)
+        return stacks(range(thickness, count - 4, thickness), (9, 17) if protocol == "fast" else (5, 10), True), 1
+    if protocol == "steps":
+        return stacks([count // 3, 2 * count // 3], (1.5, 3), apart_mm=(0, rng.uniform(1.5, 3))), 1
+    [(_, _, angle_deg, beat)] = shots = stacks([], (8, 12))
+    if protocol == "flash":
+        turn_deg = rng.choice([-1, 1]) * rng.uniform(1.9, 3) * slice_mm
+        shots = [(k, min(k + 4, count), angle_deg + turn_deg * k, beat) for k in range(0, count, 4)]
+    return shots, 2

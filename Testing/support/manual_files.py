@@ -11,7 +11,7 @@ from .dicom_files import write_series
 from .raw_files import write_ct_pd, write_rtk
 
 
-def write_stand_ins(folder: Path, still, moving, segment, chest, cone_beam):
+def write_stand_ins(folder: Path, still, moving, segment, heart, chest, cone_beam):
     """Returns what to type instead of the manual's placeholders."""
     (still, line), (moving, _) = (raw_heart.centred(volume, segment) for volume in (still, moving))
     line = cal.Centerline(line.name, line.points_mm[8:18])
@@ -21,6 +21,7 @@ def write_stand_ins(folder: Path, still, moving, segment, chest, cone_beam):
     for name in ("tree", "scans/a", "scans/b", "scans/c"):
         cal.write_centerlines([line], folder / f"{name}.mrk.json")
     write_series(folder / "dicom-folder", moving.with_array(np.maximum(moving.array, -1024)))
+    write_series(folder / "cta-folder", heart)
     (folder / "cases.csv").write_text("input\nscan.nrrd\n")
     (folder / "peaks.csv").write_text("-0.3\n0.5\n")
     samples = "".join(f"{np.sin(ms / 700):.3f},0,{ms},0,0,,0\n" for ms in range(0, 30_000, 100))

@@ -1,9 +1,14 @@
 """Measurements that tests and benchmarks take of results."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 from scipy import ndimage, stats
+from scipy.spatial import KDTree
 
 from CardiacArtifactLab.anatomy.straightening import VOXEL_MM, WIDTH, straighten
+from CardiacArtifactLab.core.volume import crop_around
 
 
 def near_vessels(volume, centerlines, radius_mm=4.0):
@@ -46,3 +51,22 @@ def lumen_diameters_mm(volume, centerline, threshold_hu):
 def narrowing(diameters_mm):
     """The share of the diameter lost, against the median of the surrounding 24 mm."""
     return 1 - diameters_mm / np.maximum(ndimage.median_filter(diameters_mm, 81, mode="nearest"), 0.1)
+
+
+def share_found(centerlines, found, within_mm):
+    """The share of the centerlines' length that lies near a found one."""
+    wanted_mm, found_mm = (
+        np.concatenate([line.resampled(0.5).points_mm for line in some]) for some in (centerlines, found)
+    )
+    return float((KDTree(found_mm).query(wanted_mm)[0] <= within_mm).mean())
+
+
+def moved_onto(volume, truth, centerline, farthest_mm=4.0):
+    """A short centerline of the truth, moved to where its surroundings match the volume best."""
+    region = crop_around(truth, centerline.points_mm, 4)
+    voxels = np.argwhere(near_vessels(region, [centerline], 3.5))[::3]
+    values, points_mm = region.array[tuple(voxels.T)], region.to_mm(voxels[:, ::-1])
+    axes_mm = (np.arange(-int(farthest_mm / step), int(farthest_mm / step) + 1) * step for step in truth.spacing_mm)
+    shifts_mm = np.array(list(product(*axes_mm)))
+    errors = [np.var(volume.nearest_values(points_mm + shift_mm) - values) for shift_mm in shifts_mm]
+    return replace(centerline, points_mm=centerline.points_mm + shifts_mm[np.argmin(errors)])

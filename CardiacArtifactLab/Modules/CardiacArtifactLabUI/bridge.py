@@ -180,8 +180,6 @@ def vessels_from_nodes(selected: Any, reference: Any, trace: bool) -> VesselInpu
     With `trace`, a list of two or more points is traced through; otherwise each of its points stands alone.
     """
     roots = [node for node in (selected if isinstance(selected, list | tuple) else [selected]) if node is not None]
-    if not roots:
-        raise InputError("No centerline is selected. Select a curve, a point list or a centerline model.")
     inputs = VesselInputs(nodes=list(dict.fromkeys(node for root in roots for node in _with_descendants(root))))
     for node in inputs.nodes:
         lines, transform = _lines_of(node)

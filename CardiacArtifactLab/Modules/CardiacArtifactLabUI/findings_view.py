@@ -29,7 +29,9 @@ class FindingsView:
         self.table.horizontalHeader().stretchLastSection = True
         self.table.connect("cellClicked(int,int)", self._jump)
         form.addRow(self.table)
-        self.viewSelector = add_field(form, "Slice views:", qt.QComboBox(), "Show the scan, or a straightened vessel.")
+        self.viewSelector = add_field(
+            form, "Slice views:", qt.QComboBox(), "Show the scan, a straightened vessel, or axial slices side by side."
+        )
         self.viewSelector.connect("activated(int)", self._show_view)
         self.plotButton = button("Show score plot", "The level along each vessel.", self._show_plot)
         self.reportButton = report_button(lambda: self._result, messages)
@@ -42,10 +44,13 @@ class FindingsView:
         if rows != self._rows:
             self._rows = rows
             self._fill_table()
-        names = ["Scan", *(node.GetName() for node in related_nodes(result, "straightened"))]
+        names = ["Scan", *(node.GetName() for node in self._views())]
         if names != [self.viewSelector.itemText(n) for n in range(self.viewSelector.count)]:
             self.viewSelector.clear()
             self.viewSelector.addItems(names)
+
+    def _views(self) -> list[Any]:
+        return [node for role in ("straightened", "axial") for node in related_nodes(self._result, role)]
 
     def _fill_table(self) -> None:
         titles = [title for title in self._rows[0] if title not in ("x", "y", "z")] if self._rows else []
@@ -87,8 +92,7 @@ class FindingsView:
             self.show_scan()
             slicer.util.setSliceViewerLayers(fit=True)
         else:
-            straightened = related_nodes(self._result, "straightened")[index - 1]
-            slicer.util.setSliceViewerLayers(background=straightened, foreground=None, fit=True)
+            slicer.util.setSliceViewerLayers(background=self._views()[index - 1], foreground=None, fit=True)
 
     def _jump(self, row: int, column: int) -> None:
         finding, source = self._rows[row], related_node(self._result, "input")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import qt
+import slicer
 
 from .centerline_selector import CenterlineSelection
 from .controls import add_field
@@ -17,7 +18,9 @@ class MotionPanel(VolumePanel, CenterlineSelection):
     volumeTip = "A coronary CT angiography in HU."
 
     def addFurtherInputs(self, form: Any) -> None:
-        tip = "Tick curves, the root of a VMTK curve tree, a centerline model, or a point list."
+        tip = (
+            "With none ticked, the coronaries are found. Or tick curves, a centerline model, a segmentation or points."
+        )
         self.addCenterlineSelector(form, "Centerlines:", tip)
 
     def addOptions(self, form: Any) -> None:
@@ -42,8 +45,15 @@ class MotionPanel(VolumePanel, CenterlineSelection):
         self.findingsView.show(self.result())
 
     def showResult(self) -> None:
+        # Ticked, so that an edited curve is used by the next Apply.
+        if found := related_nodes(self.result(), "found"):
+            self.setCenterlineNodes(found)
         self.findingsView.bring_into_view()
 
     def useSample(self, volume: Any) -> None:
         super().useSample(volume)
-        self.setCenterlineNodes(related_nodes(volume, "centerlines"))
+        self.setCenterlineNodes([])
+        # The sample is to be like a user's scan, whose coronaries have yet to be found.
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        for curve in related_nodes(volume, "centerlines"):
+            hierarchy.RemoveItem(hierarchy.GetItemByDataNode(curve))

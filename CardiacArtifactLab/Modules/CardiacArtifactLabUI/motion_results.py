@@ -11,7 +11,7 @@ from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores
 from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
 from .result_set import RAW_NAME, ResultSet
-from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot
+from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot, add_seams
 
 
 def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -29,8 +29,9 @@ def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _add_shared(results: ResultSet, done: dict[str, Any]) -> None:
-    for line in done["traced"]:
-        results.add_curve("traced", line)
+    for role in ("traced", "found"):
+        for line in done[role]:
+            results.add_curve(role, line)
     for name, volume in done["straightened"]:
         results.add_volume("straightened", f"{name} straightened", volume, placed=False)
     results.add_report(done["report"])
@@ -58,6 +59,12 @@ def build_score_nodes(done: dict[str, Any], source: Any, reference: Any) -> Any:
     return results.finish(table, source or scans[0])
 
 
+def _shots_message(correction: MotionCorrection) -> str:
+    moves = ", ".join(f"{shot.moved_mm:.1f}" for shot in correction.shots)
+    realigned = f" From the feet up, they were moved by {moves} mm." * any(shot.moved_mm for shot in correction.shots)
+    return correction.protocol + realigned
+
+
 def build_correction_nodes(done: dict[str, Any], source: Any, reference: Any) -> Any:
     """Returns the corrected volume. `source` is None for a raw scan, whose plain reconstruction is added."""
     correction: MotionCorrection = done["result"]
@@ -74,6 +81,9 @@ def build_correction_nodes(done: dict[str, Any], source: Any, reference: Any) ->
     ]
     results.add_table("findings", f"{name} findings", findings)
     add_coloured_vessels(results, f"{name} corrected vessels", [vessel.after for vessel in vessels])
+    results.add_volume("axial", f"{name} axial, before and after", done["axial"], placed=False)
+    results.add_text("protocol", f"{name} protocol", _shots_message(correction))
+    add_seams(results, f"{name} shot boundaries", correction)
     add_motion_arrows(results, f"{name} motion arrows", vessels)
     add_score_plot(results, f"{name} score plot", [{"before": v.before, "after": v.after} for v in vessels])
     _add_shared(results, done)

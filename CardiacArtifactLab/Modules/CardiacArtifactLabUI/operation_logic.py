@@ -68,11 +68,12 @@ class VesselLogic(JobLogic):
 
     operation: Operation
 
-    def start(self, volumeNode: Any, centerlines: Any, *, tracePoints: bool = True, **settings: Any) -> Job:
+    def start(self, volumeNode: Any, centerlines: Any = None, *, tracePoints: bool = True, **settings: Any) -> Job:
         """Work on a volume node, or the scan at a path, along one centerline node or a list of them.
 
-        With `tracePoints`, a vessel is traced through each list of two or more points. The `settings` are the
-        operation's keywords in docs/commands.md, in the volume's untransformed coordinates.
+        Without any, the coronaries are found, and added as curves. With `tracePoints`, a vessel is traced through
+        each list of two or more points. The `settings` are the operation's keywords in docs/commands.md, in the
+        volume's untransformed coordinates.
         """
         source: Any
         if _is_path(volumeNode):

@@ -42,7 +42,9 @@ def message_of(main: Any) -> str:
 
 def show_models_of(main: Any) -> None:
     """Hide the models and outlines of earlier results, which lie in the same places."""
-    own = [model for role in ("vessels", "arrows", "leads", "segmentation") for model in related_nodes(main, role)]
+    own = [
+        model for role in ("vessels", "arrows", "seams", "leads", "segmentation") for model in related_nodes(main, role)
+    ]
     for model in slicer.util.getNodesByClass("vtkMRMLDisplayableNode"):
         if model.GetAttribute(PREFIX + "Role"):
             model.SetDisplayVisibility(model in own)

@@ -9,7 +9,8 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS
-from CardiacArtifactLab.motion.results import VesselCorrection
+from CardiacArtifactLab.core.volume import reorient
+from CardiacArtifactLab.motion.results import MotionCorrection, VesselCorrection
 from CardiacArtifactLab.motion.scores import VesselScores
 
 from .result_set import ResultSet
@@ -72,6 +73,20 @@ def add_motion_arrows(results: ResultSet, name: str, vessels: Sequence[VesselCor
     glyphs.SetScaleFactor(ARROW_MAGNIFICATION)
     glyphs.Update()
     results.add_model("arrows", name, glyphs.GetOutput()).GetDisplayNode().SetColor(1, 1, 1)
+
+
+def add_seams(results: ResultSet, name: str, correction: MotionCorrection) -> None:
+    """A frame around the vessels at each height where two shots meet. It shows as dots in the other slice views."""
+    if len(correction.shots) < 2:
+        return
+    axes = reorient(correction.original).direction
+    upright_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels]) @ axes
+    (left, front, _), (right, back, _) = upright_mm.min(axis=0) - 20, upright_mm.max(axis=0) + 20
+    corners = [(left, front), (right, front), (right, back), (left, back), (left, front)]
+    frames_mm = (np.array([(x, y, shot.start_mm) for x, y in corners]) @ axes.T for shot in correction.shots[1:])
+    display = results.add_model("seams", name, merged(tube(points_of(mm), 0.5) for mm in frames_mm)).GetDisplayNode()
+    display.SetColor(1, 0.84, 0)
+    display.SetVisibility2D(True)
 
 
 def add_score_plot(results: ResultSet, name: str, vessels: Sequence[Mapping[str, VesselScores]]) -> None:

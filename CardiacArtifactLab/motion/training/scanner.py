@@ -26,8 +26,8 @@ class StillScan:
     overscan_deg: float
 
 
-def _gaussian(frequency: np.ndarray, sigma_mm: float) -> np.ndarray:
-    return np.exp(-2 * (np.pi * sigma_mm * frequency) ** 2)
+def gaussian(frequency: np.ndarray, sigma_mm: float) -> np.ndarray:
+    return np.exp(-2 * (np.pi * float(sigma_mm) * frequency) ** 2)
 
 
 def still_scans(
@@ -53,10 +53,10 @@ def still_scans(
             ).tolist()
             noise_hu = rng.uniform(0, 8) if scene.bare else rng.uniform(3, 25 if coarse else 40)
             noise_hu, blur_mm, edge_gain = source.look.instead_of(noise_hu, blur_mm, 0)
-            edges = 1 + edge_gain * (1 - _gaussian(radial, EDGE_MM))
-            signal = sharp * (edges * _gaussian(radial, blur_mm) * _gaussian(spectrum.kz, z_blur_mm) * gain)
-            shaping = edges * radial**power * _gaussian(radial, blur_mm + noise_blur_mm)
-            shaping = shaping * _gaussian(spectrum.kz, z_blur_mm * noise_z_share + 0.1)
+            edges = 1 + edge_gain * (1 - gaussian(radial, EDGE_MM))
+            signal = sharp * (edges * gaussian(radial, blur_mm) * gaussian(spectrum.kz, z_blur_mm) * gain)
+            shaping = edges * radial**power * gaussian(radial, blur_mm + noise_blur_mm)
+            shaping = shaping * gaussian(spectrum.kz, z_blur_mm * noise_z_share + 0.1)
             shaping *= float(noise_hu * np.sqrt(depth * height * width / 2 / np.square(shaping).mean()))
             start = rng.integers(len(white) - bins)
             yield StillScan(

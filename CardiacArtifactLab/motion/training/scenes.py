@@ -1,7 +1,7 @@
 """Motion-free blocks with a vessel through the middle, on phantom, real and abstract backgrounds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -23,11 +23,15 @@ GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A block whose vessel passes the origin, the middle of slice `depth // 2`. A `bare` one has nothing else."""
+    """A block whose vessel passes the origin, the middle of slice `depth // 2`. A `bare` one has nothing else.
+
+    Centerlines are never exact: the vessel was painted `off_centre_mm` from where `vessel` says.
+    """
 
     volume: Volume
     vessel: Vessel
     bare: bool
+    off_centre_mm: np.ndarray = field(default_factory=lambda: np.zeros(3))
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:
@@ -67,10 +71,14 @@ def _random_vessels(rng: np.random.Generator) -> list[Vessel]:
     return vessels
 
 
-def _abstract_tissues(shape: Sequence[int], lumen_hu: float, rng: np.random.Generator) -> np.ndarray:
+def _abstract_tissues(block: Volume, lumen_hu: float, rng: np.random.Generator) -> np.ndarray:
     """Fat with muscle, chambers and lung at random distances, their walls curved and rough."""
+    shape = block.array.shape
     z, y, x = np.ix_(
-        *((np.arange(n, dtype=np.float32) - n / 2) * s for n, s in zip(shape, BLOCK_SPACING_MM[::-1], strict=True))
+        *(
+            (np.arange(n, dtype=np.float32) - n / 2) * s
+            for n, s in zip(shape, block.spacing_mm[::-1].tolist(), strict=True)
+        )
     )
     rough, wavy = smooth_field(shape, rng.uniform(3, 7), rng), smooth_field(shape, rng.uniform(9, 20), rng)
     array = rng.uniform(-110, 40) + rng.uniform(0, 25) * rough
@@ -89,8 +97,8 @@ def _abstract_tissues(shape: Sequence[int], lumen_hu: float, rng: np.random.Gene
     return array
 
 
-def _heart_region(name: str, volume: Volume) -> tuple[Sampler, np.ndarray]:
-    """The middle of a chest CT, and places in it where a coronary could run."""
+def heart_sites(name: str, volume: Volume) -> np.ndarray:
+    """Places in the middle of a chest CT where a coronary could run."""
     stride = np.maximum(np.rint(3 / volume.spacing_mm), 1).astype(int)
     coarse_hu = volume.array[:: stride[2], :: stride[1], :: stride[0]].astype(np.float32)
     body = np.stack([ndimage.binary_fill_holes(plane > -400) for plane in coarse_hu])
@@ -103,6 +111,11 @@ def _heart_region(name: str, volume: Volume) -> tuple[Sampler, np.ndarray]:
     sites_mm = sites_mm[np.linalg.norm(sites_mm - centre_mm, axis=1) < 70]
     if not len(sites_mm):
         raise InputError(f"The background '{name}' has no soft tissue between the lungs. Give a chest CT in HU.")
+    return sites_mm
+
+
+def _heart_region(name: str, volume: Volume) -> tuple[Sampler, np.ndarray]:
+    sites_mm = heart_sites(name, volume)
     return Sampler(crop_around(volume, sites_mm, 30)), sites_mm
 
 
@@ -124,10 +137,18 @@ class SceneSource:
         }
         self._phantoms: dict[str, tuple[Sampler, Thorax]] = {}
 
-    def draw(self, cases: Sequence[Case], shape: Sequence[int], rng: np.random.Generator) -> Scene:
+    def draw(
+        self,
+        cases: Sequence[Case],
+        shape: Sequence[int],
+        rng: np.random.Generator,
+        spacing_mm: Sequence[float] = BLOCK_SPACING_MM,
+        empty_share: float = 0.0,
+    ) -> Scene:
+        """In about `empty_share` of the scenes the vessel is left out, and its radius is 0."""
         case = pick_case(cases, GROUP_SHARES, rng)
-        origin_mm = -np.array([(shape[2] - 1) / 2, (shape[1] - 1) / 2, shape[0] // 2]) * BLOCK_SPACING_MM
-        block = Volume(np.zeros(shape, np.float32), np.array(BLOCK_SPACING_MM), origin_mm)
+        origin_mm = -np.array([(shape[2] - 1) / 2, (shape[1] - 1) / 2, shape[0] // 2]) * spacing_mm
+        block = Volume(np.zeros(shape, np.float32), np.array(spacing_mm), origin_mm)
         if case.group == "real" and case.name in self._coronaries:
             return self._own_coronary(block, case.name, rng)
         lumen_hu = rng.uniform(230, 650)
@@ -138,19 +159,20 @@ class SceneSource:
         if case.group == "real":
             self._fill_from_ct(block, case.name, lumen_hu, rng)
         elif case.group == "abstract":
-            block.array[:] = _abstract_tissues(shape, lumen_hu, rng)
-        # Centerlines are never exact.
+            block.array[:] = _abstract_tissues(block, lumen_hu, rng)
+        if empty_share and rng.random() < empty_share:
+            return Scene(block, Vessel(vessels[0].centerline, 0 * vessels[0].healthy_radius_mm), False)
         off_centre_mm = rng.normal(0, rng.choice([0.3, 0.6, 1.1]), 3)
         painted = [vessel.moved(np.eye(3), off_centre_mm) for vessel in vessels]
         if case.group == "bare":
             paint_vessels(block, painted, lumen_hu, 0, 0, wall_mm=0)
-            return Scene(block, vessels[0], True)
+            return Scene(block, vessels[0], True, -off_centre_mm)
         if rng.random() < 0.3:
             vein = _wandering_vessel(_unit(rng.normal(size=3)) * rng.uniform(3, 10), rng.uniform(0.6, 2.5), rng)
             paint_vessels(block, [vein], rng.uniform(0.2, 0.8) * lumen_hu, 0, 0, wall_mm=0)
         fat_mm = rng.uniform(0.4, 3) if rng.random() < (0.25 if case.group == "phantom" else 0.7) else 0
         paint_vessels(block, painted, lumen_hu, fat_mm, rng.uniform(-110, -20), max(rng.uniform(-0.6, 0.5), 0))
-        return Scene(block, vessels[0], False)
+        return Scene(block, vessels[0], False, -off_centre_mm)
 
     def _own_coronary(self, block: Volume, name: str, rng: np.random.Generator) -> Scene:
         sampler, lines = self._coronaries[name]
@@ -191,4 +213,4 @@ def _tilted_frame(rng: np.random.Generator) -> np.ndarray:
 
 def _sample(sampler: Sampler, block: Volume, centre_mm: np.ndarray, frame: np.ndarray) -> np.ndarray:
     middle_mm = centre_mm + frame @ block.to_mm((block.size - 1) / 2)
-    return sampler.patches(middle_mm[None], frame[None], block.array.shape, BLOCK_SPACING_MM)[0]
+    return sampler.patches(middle_mm[None], frame[None], block.array.shape, block.spacing_mm)[0]

@@ -8,13 +8,13 @@ import torch
 from torch import nn
 
 from ...learning.task import Case, Preset, Sample, Samples
-from ..blocks import SPECTRUM, Block
 from ..ensembles import VECTOR_TASK, MotionNetworks
-from ..estimation import PRIOR_MM, measure_motion
 from ..models import MM_PER_HALF_TURN_PER_STRENGTH, AxialMotion, ScanTiming
 from ..networks import MOTION_TERMS, MotionNet
 from ..patches import (
     ARTIFACT_SLICES,
+    BLOCK_SHAPE,
+    BLOCK_SPACING_MM,
     MIRRORS,
     MOTION_SLICES,
     MOTION_WIDTH,
@@ -24,11 +24,14 @@ from ..patches import (
     mirror_signs,
     mirrored,
 )
-from ..spectrum import polynomial_path
-from ..visibility import BLUR_FORM, SHIFT
+from ..spectrum import BlockSpectrum, polynomial_path
 from .base import SceneTask
 from .scanner import StillScan, distant_streaks, fan_beam_path, random_motion, still_scans, uneven_blend
+from .visibility import BLUR_FORM, SHIFT
 
+SPECTRUM = BlockSpectrum(BLOCK_SHAPE, BLOCK_SPACING_MM)
+PRIOR_MM = np.array([3.0, 3.0, 1.5, 0.9, 0.9, 0.5])
+"""The usual size of velocity and curvature along x, y and z."""
 _TERM_FORM = BLUR_FORM[:MOTION_TERMS, :MOTION_TERMS]
 _RIDGE = 1e-3 * np.eye(MOTION_TERMS)
 CUBIC_AS_TERMS = np.linalg.solve(_TERM_FORM + _RIDGE, BLUR_FORM[:MOTION_TERMS, MOTION_TERMS:])
@@ -121,19 +124,26 @@ class VectorTask(SceneTask):
         """As in the paper: single points, a known view angle, and straight axial motion of strength 0 to 10.
 
         Errors are in its unit, mm per 20 % of a heartbeat at 60 bpm. The `free_` figures do not assume straight
-        axial motion, as the correction does not.
+        axial motion.
         """
-        timing, blocks, truth = ScanTiming(), [], []
+        timing, spectra, overscans_deg, truth = ScanTiming(), [], [], []
         for scan in islice(still_scans(self.source, cases, SPECTRUM, 2, rng), count):
             model = AxialMotion(rng.uniform(0, 10), rng.uniform(-180, 180))
             blur = SPECTRUM.blur(timing.path(model.knots_mm(np.zeros(3), 0, timing)), 0, scan.overscan_deg)
-            blocks.append(Block(scan.signal * blur + scan.noise, np.zeros(3), scan.overscan_deg))
+            spectra.append(scan.signal * blur + scan.noise)
+            overscans_deg.append(scan.overscan_deg)
             truth.append(model.strength * np.exp(1j * np.radians(model.angle_deg)))
         figures = {}
         for prefix, prior_mm in (("", PRIOR_MM * [1, 1, 0, 0, 0, 0]), ("free_", PRIOR_MM)):
             motion_mm, prior = np.zeros((count, 6)), np.diag(1 / (prior_mm**2 + 1e-9))
-            for iteration in range(4):
-                left_mm, precision = measure_motion(blocks, motion_mm, networks, autofocus=iteration > 0)
+            for _ in range(4):
+                slices_hu = [
+                    SPECTRUM.slices(spectrum * SPECTRUM.deblur(path_mm, 0, overscan_deg), MOTION_SLICES)
+                    for spectrum, path_mm, overscan_deg in zip(
+                        spectra, polynomial_path(motion_mm.reshape(-1, 2, 3)), overscans_deg, strict=True
+                    )
+                ]
+                left_mm, precision = networks.motion(compress(centre_crop(np.stack(slices_hu), MOTION_WIDTH)))
                 motion_mm = np.linalg.solve(precision + prior, precision @ (motion_mm + left_mm)[..., None])[..., 0]
             estimate = (motion_mm[:, 0] + 1j * motion_mm[:, 1]) / MM_PER_HALF_TURN_PER_STRENGTH
             figures[f"{prefix}direction_error_deg"] = np.abs(np.angle(estimate / truth, deg=True)).mean()

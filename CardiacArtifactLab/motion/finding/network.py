@@ -1,0 +1,41 @@
+"""The network that marks the middle of coronary arteries, however blurred they are."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import nn
+
+FINDER_TASK = "coronary-finder"
+VOXEL_MM = 1.0
+MULTIPLE = 8
+"""Each side of its input is a multiple of this."""
+
+
+def _layer(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Module:
+    convolution = nn.Conv3d(inputs, outputs, kernel, stride, 1, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm3d(outputs), nn.ReLU(True))
+
+
+class FinderNet(nn.Module):
+    """A 3D U-Net from compressed voxels `[n, z, y, x]` to the logit that each lies on a coronary's centerline."""
+
+    def __init__(self, channels: Sequence[int]) -> None:
+        super().__init__()
+        fine, middle, coarse = channels
+        self.fine = nn.Sequential(_layer(8, fine), _layer(fine, fine))
+        self.middle = nn.Sequential(_layer(fine, middle, 3, 2), _layer(middle, middle))
+        self.coarse = nn.Sequential(_layer(middle, coarse, 3, 2), _layer(coarse, coarse), _layer(coarse, coarse))
+        self.up_to_middle = nn.ConvTranspose3d(coarse, middle, 2, 2)
+        self.middle_again = _layer(middle, middle)
+        self.up_to_fine = nn.ConvTranspose3d(middle, fine, 2, 2)
+        self.last = nn.Sequential(_layer(fine, fine), nn.Conv3d(fine, 8, 1))
+
+    def forward(self, voxels: torch.Tensor) -> torch.Tensor:
+        count, depth, height, width = voxels.shape
+        # Each cube of eight voxels becomes the channels of one cell, and back at the end.
+        cells = voxels.reshape(count, depth // 2, 2, height // 2, 2, width // 2, 2).permute(0, 1, 3, 5, 2, 4, 6)
+        fine = self.fine(cells.flatten(4).permute(0, 4, 1, 2, 3))
+        middle = self.middle(fine)
+        middle = self.middle_again(middle + self.up_to_middle(self.coarse(middle)))
+        logits: torch.Tensor = self.last(fine + self.up_to_fine(middle)).float().unflatten(1, (2, 2, 2))
+        return logits.permute(0, 4, 1, 5, 2, 6, 3).reshape(voxels.shape) - 5

@@ -1,0 +1,97 @@
+"""Learning where coronaries run, in scans of any protocol and with any motion."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+import torch
+from scipy import ndimage
+from torch import nn
+from torch.nn import functional
+
+from ...anatomy.vessels import distance_to_spheres
+from ...core.files import FilePath
+from ...learning.inference import Networks
+from ...learning.precision import fast_precision
+from ...learning.simulated_task import SimulatedTask, Site
+from ...learning.task import Case, Preset, Sample, Samples
+from ..finding.network import FINDER_TASK, VOXEL_MM, FinderNet
+from ..models import random_path
+from ..patches import compress
+from ..spectrum import BlockSpectrum, measured_at
+from ..trace_network import DIRECTIONS
+from .finder_scenes import SHAPE, FinderScene, FinderSource
+from .scanner import gaussian
+from .trace_samples import without_shift
+
+SPECTRUM = BlockSpectrum(SHAPE, [VOXEL_MM] * 3)
+PATCH = np.s_[4:-4, 8:-8, 8:-8]
+FARTHEST_MM = 9.0
+
+
+def _scanned(scene: FinderScene, noise_hu: float, blur_mm: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """The scene as a random scanner sees it in one heartbeat or several, and the length of its paths."""
+    radial, tubes = np.hypot(SPECTRUM.kx, SPECTRUM.ky), 1 + (rng.random() < 0.25)
+    z_blur_mm = rng.uniform(0.6, 1.1) if rng.random() < 0.2 else rng.uniform(0, 0.4)
+    signal = SPECTRUM.of(scene.volume.array) * gaussian(radial, blur_mm) * gaussian(SPECTRUM.kz, z_blur_mm)
+    length_mm, thickness = 22 / tubes * rng.random() ** 1.7, rng.choice([rng.integers(6, 16), rng.integers(16, 120)])
+    cuts, stacks = [0, *range(rng.integers(1, thickness), SHAPE[0], thickness), SHAPE[0]], []
+    step_mm = rng.uniform(0, 0.6 + 0.08 * length_mm)
+    for first, last in pairwise(cuts):
+        angle_deg, overscan_deg = rng.uniform(0, 180), rng.uniform(0, 45)
+        path_mm = random_path(length_mm * rng.uniform(0.6, 1.1), tubes, rng)
+        path_mm = without_shift(path_mm, measured_at(DIRECTIONS, angle_deg, 0, tubes)[0][0])
+        blur = SPECTRUM.blur(path_mm + rng.normal(0, step_mm, 3) * [1, 1, 0.4], angle_deg, overscan_deg, tubes)
+        stacks.append(SPECTRUM.slices(signal * blur, range(first, last))[:, *PATCH[1:]])
+    image_hu = np.concatenate(stacks)[PATCH[0]]
+    noise = ndimage.gaussian_filter(rng.standard_normal(image_hu.shape, np.float32), rng.uniform(0.2, 0.6), truncate=2)
+    return image_hu + noise * (noise_hu / noise.std()), length_mm
+
+
+class FinderTask(SimulatedTask):
+    name = FINDER_TASK
+    network = FinderNet
+    presets: Mapping[str, Preset] = {
+        "compact": Preset({"channels": [32, 64, 96]}, 1, 34, 384, 3, 4, 4e-3, validation_samples=48),
+    }
+    procedural_count = 15
+    test_samples = 200
+    follows_look = True
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._source = FinderSource(site)
+
+    def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
+        while True:
+            scene = self._source.draw(cases, rng)
+            points_mm = np.concatenate(
+                [np.zeros((0, 3)), *(line.resampled(0.5).points_mm for line in scene.coronaries)]
+            )
+            away_mm = distance_to_spheres(scene.volume, points_mm, np.zeros(len(points_mm)), FARTHEST_MM)[PATCH]
+            for _ in range(2):
+                noise_hu, blur_mm, _ = self.site.look.instead_of(rng.uniform(3, 28), rng.uniform(0.1, 0.8), 0)
+                image_hu, length_mm = _scanned(scene, noise_hu, blur_mm, rng)
+                # The middle of a torn vessel is less certain, so its ridge is wider.
+                yield {"voxels": compress(image_hu), "ridge": np.exp(-((away_mm / (1.3 + 0.05 * length_mm)) ** 2) / 2)}
+
+    def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
+        flips, turns = [axis for axis in (1, 2) if rng.random() < 0.5], int(rng.integers(4))
+        return {key: values.flip(flips).rot90(turns, (2, 3)) for key, values in batch.items()}
+
+    def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
+        with fast_precision(batch["voxels"].device):
+            logits = network(batch["voxels"])
+        return 50 * functional.binary_cross_entropy_with_logits(logits, batch["ridge"])
+
+    def test(
+        self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
+    ) -> dict[str, float]:
+        """The share of centerline voxels that are marked, and the share of marked voxels that are near a centerline."""
+        samples, networks = self.draw(cases, count, rng), Networks(model, device)
+        logits = torch.cat([networks.mean(self.name, FinderNet, batch.float()) for batch in samples["voxels"].split(8)])
+        marked = logits.sigmoid() > 0.25
+        return {
+            "found_percent": 100 * float(marked[samples["ridge"] > 0.9].float().mean()),
+            "right_percent": 100 * float((samples["ridge"][marked] > 0.02).sum() / marked.sum().clamp(min=1)),
+        }

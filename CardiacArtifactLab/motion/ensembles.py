@@ -37,12 +37,12 @@ class MotionNetworks(Networks):
         members = [[torch.cat(parts).cpu() for parts in zip(*batches, strict=True)] for batches in answers]
         return [torch.stack(parts).numpy() for parts in zip(*members, strict=True)]
 
-    def score(self, sections: np.ndarray, views: int = 2) -> tuple[np.ndarray, np.ndarray]:
-        """Probability and level, each `[member, section]`, averaged over some mirrored views."""
+    def score(self, sections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Probability and level, each `[member, section]`, averaged over two mirrored views."""
 
         def apply(member: nn.Module, batch: torch.Tensor) -> Sequence[torch.Tensor]:
             with fast_precision(batch.device):
-                answers = [member(mirrored(batch, axes)) for axes in MIRRORS[:views]]
+                answers = [member(mirrored(batch, axes)) for axes in MIRRORS[:2]]
             logit, level = torch.stack(answers).float().mean(0).T
             # A soft floor keeps the order among the stillest points, which clipping at 0 would tie.
             return logit.sigmoid(), functional.softplus(level, beta=3).clamp(max=10)

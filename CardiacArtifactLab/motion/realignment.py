@@ -68,7 +68,7 @@ def _move_back(stack: Volume, move: MotionField, points_mm: np.ndarray) -> None:
     shifts = upsample(shifts / stack.spacing_mm[:, None, None, None], [count], [slice_stride])
     wanted, moved = wanted_cells(np.abs(shifts).sum(axis=0)), np.zeros(stack.array.shape, np.float32)
     add_warped(moved, interpolation_values(stack.array), 0, shifts, cell, wanted, 1.0)
-    done = wanted[:, np.arange(moved.shape[1]) // cell][:, :, np.arange(moved.shape[2]) // cell]
+    done = wanted.take(np.arange(stack.size[1]) // cell, 1).take(np.arange(stack.size[0]) // cell, 2)
     np.copyto(stack.array, moved, where=done)
 
 

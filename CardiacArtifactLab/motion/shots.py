@@ -25,6 +25,7 @@ STRAY_SHARE = 0.1
 """How often a patch is simply misread."""
 BOUNDARY_COST = 9.0
 JUMP_REWARD = 25.0
+CLEAR_REWARD = 5.0
 TWO_TUBES_COST = 3.0
 TURN_COST = 6.0
 TWO_TUBE_MODELS = ("flash", "force", "drive", "naeotom alpha", "pro.pulse", "dual source")
@@ -127,6 +128,8 @@ def find_shots(
     if stated.boundaries_mm is None:
         seen = np.flatnonzero(jumps >= CLEAR_JUMP)
         rewards = np.minimum(JUMP_REWARD * np.maximum(jumps - 1.2, 0), 30) - BOUNDARY_COST
+        # A seam that scoring measures must be one that can be realigned, even without motion to tell the angles apart.
+        rewards[seen] = np.maximum(rewards[seen], CLEAR_REWARD)
     else:
         seen = np.clip(np.ceil((np.array(stated.boundaries_mm) - bottom_mm) / slice_mm), 0, count).astype(int)
         rewards = np.where(np.isin(np.arange(count), seen), 1e6, -1e6)

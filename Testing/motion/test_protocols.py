@@ -82,9 +82,9 @@ def test_an_occlusion_stays_closed(still, segment):
     paint_vessels(truth, [replace(vessel, stenoses=(Stenosis(12.5, 14, 1.6),))], 400, 2, -80)
     scan = cal.add_motion(truth, [segment], cal.CurvedMotion(8, seed=1), view_angle_deg=70)
     diameters_mm = lumen_diameters_mm(cal.correct_motion(scan, [segment]).volume, segment, 200)
-    closed = lumen_diameters_mm(truth, segment, 200) < 0.01
-    assert closed.sum() > 8
-    assert diameters_mm[closed].max() < 0.3
+    true_mm, after_mm = ((mm < 0.1).sum() * 0.3 for mm in (lumen_diameters_mm(truth, segment, 200), diameters_mm))
+    assert true_mm > 4
+    assert after_mm == pytest.approx(true_mm, abs=1)
     assert diameters_mm[:10].mean() > 2
 
 

@@ -83,6 +83,6 @@ def test_a_real_coronary_from_two_clicks(shared):
 
 def test_thick_slices_run_with_a_warning(shared):
     scan = cal.read_volume(shared / "data/ct/lidc-0001-contrast.nii.gz")
-    with pytest.warns(cal.InputWarning, match="2.5 mm thick"):
+    with pytest.warns(cal.InputWarning, match="No vessel"), pytest.warns(cal.InputWarning, match="2.5 mm thick"):
         result = cal.correct_motion(scan, [cal.Centerline("LAD", [[45, -45, -165], [55, -60, -185]])])
     assert result.volume.array.shape == scan.array.shape

@@ -79,7 +79,9 @@ def logics():
     classes.append(sys.modules["CardiacArtifactLabUI.job"].Job)
     surface = {f"{kind.__name__}.{name}": signature for kind in classes for name, signature in members(kind).items()}
     for kind in (kind for kind in classes if hasattr(kind, "operation")):
-        declared = (f"{known.name}={known.default!r}" for known in kind.operation.settings if not known.required)
+        declared = (
+            f"{known.name}={known.default!r}" for known in kind.operation.settings if known.name != "centerlines"
+        )
         start = f"{kind.__name__}.start"
         surface[start] = surface[start].replace("**settings", ", ".join(declared))
     return surface

@@ -25,8 +25,8 @@ HEART_MARGIN_MM = 60.0
 """From the contrast to the farthest coronary, across a right heart that saline has washed out."""
 UNDERSIDE_MM = 15.0
 """Below the lowest contrast lie only a ventricle's wall and its fat, and then the abdomen."""
-ROOTED_WITHIN_MM = 18.0
-"""Some part of a coronary tree comes this close to the chambers' cores. The vessels of the chest wall do not."""
+ROOTED_WITHIN_MM = 22.0
+"""Some part of a coronary tree comes this close to a chamber's core: 6 mm of blood, 11 of wall and 5 of fat."""
 LEAST_LENGTH_MM = 40.0
 BASE_HEIGHT_MM = 50.0
 

@@ -8,8 +8,8 @@ from .ensembles import MotionNetworks
 from .lattice import distance_mm, lattice_mm, strides_of, upsample
 from .patches import compress
 from .results import CORRECTED, NOT_BETTER
-from .stacks import choose_anchors, cut_block
-from .trace_network import RADIUS_MM, SLICE_OFFSETS, WIDTH
+from .stacks import choose_anchors, cut_patch
+from .trace_network import RADIUS_MM
 
 STILL_LEVEL = 1.0
 STILL_PATH_MM = 0.25
@@ -37,7 +37,7 @@ def needs_correction(levels: np.ndarray, paths_mm: np.ndarray) -> np.ndarray:
 def artifact_sizes(stack: Volume, points_mm: np.ndarray, networks: MotionNetworks) -> np.ndarray:
     """The RMS artifact that the trace network sees around each point, pooled over a few millimetres."""
     anchors_mm = points_mm[choose_anchors(points_mm)]
-    patches_hu = np.stack([cut_block(stack, point_mm, np.array(SLICE_OFFSETS), WIDTH)[0] for point_mm in anchors_mm])
+    patches_hu = np.stack([cut_patch(stack, point_mm) for point_mm in anchors_mm])
     squares = np.tensordot(networks.read(compress(patches_hu)).artifact.square().numpy(), _WINDOW / _WINDOW.sum())
     weights = np.exp(-cdist(points_mm, anchors_mm, "sqeuclidean") / (2 * POOLING_MM**2))
     return weights @ np.sqrt(squares) / weights.sum(axis=1)

@@ -11,8 +11,8 @@ from ..core.volume import Volume
 from .ensembles import MotionNetworks
 from .patches import compress
 from .scores import VesselScores
-from .stacks import cut_block, slab
-from .trace_network import NORMALS, OFFSETS_MM, SLICE_OFFSETS, WIDTH
+from .stacks import cut_patch, slab
+from .trace_network import NORMALS, OFFSETS_MM
 
 EVERY_POINTS = 3
 FARTHEST_MM = 6.0
@@ -25,10 +25,7 @@ def on_vessel(coarse: Volume, seams: list[int], points_mm: np.ndarray, networks:
     stacks = [slab(coarse, slice(*ends)) for ends in pairwise([0, *seams, len(coarse.array)])]
     looked_mm = points_mm[::EVERY_POINTS]
     numbers = np.searchsorted(seams, coarse.to_index(looked_mm)[:, 2] + 0.5, "right")
-    patches_hu = [
-        cut_block(stacks[n], at_mm, np.array(SLICE_OFFSETS), WIDTH)[0]
-        for n, at_mm in zip(numbers, looked_mm, strict=True)
-    ]
+    patches_hu = [cut_patch(stacks[n], at_mm) for n, at_mm in zip(numbers, looked_mm, strict=True)]
     reading = networks.read(compress(np.stack(patches_hu)))
     places_mm = special.softmax(reading.trace.numpy(), axis=2) @ OFFSETS_MM @ NORMALS * 2 / len(NORMALS)
     off_mm = np.linalg.norm(np.cross(np.pad(places_mm, [(0, 0), (0, 1)]), tangents(points_mm)[::EVERY_POINTS]), axis=1)

@@ -13,8 +13,8 @@ from .patches import compress
 from .released_models import view_angle_votes
 from .results import Shot
 from .seams import CLEAR_JUMP
-from .stacks import choose_anchors, cut_block, slab
-from .trace_network import DIRECTIONS, SLICE_OFFSETS, WIDTH
+from .stacks import choose_anchors, cut_patch, slab
+from .trace_network import DIRECTIONS
 
 SHORTEST_SHOT_MM = 3.6
 ANCHOR_STEP_MM = np.array([6.0, 6.0, 1.1])
@@ -58,7 +58,7 @@ def _read_votes(volume: Volume, points_mm: np.ndarray, cuts: Sequence[int], netw
     anchors_mm, slices = anchors_mm[slices.argsort(kind="stable")], np.sort(slices)
     patches_hu = np.stack(
         [
-            cut_block(slab(volume, slice(first, last)), anchor_mm, np.array(SLICE_OFFSETS), WIDTH)[0]
+            cut_patch(slab(volume, slice(first, last)), anchor_mm)
             for first, last in pairwise(cuts)
             for anchor_mm in anchors_mm[(slices >= first) & (slices < last)]
         ]

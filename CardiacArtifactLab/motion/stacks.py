@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from ..core.parallel import threaded_map
 from ..core.volume import AIR_HU, Volume
 from .results import Shot
-from .trace_network import SPACING_MM
+from .trace_network import SLICE_OFFSETS, SPACING_MM, WIDTH
 
 ANCHOR_STEP_MM = np.array([4.5, 4.5, 1.5])
 """Patches side by side in one slice overlap, whereas the next slices are new measurements."""
@@ -82,3 +82,8 @@ def cut_block(stack: Volume, point_mm: np.ndarray, offsets: np.ndarray, width: i
     x, y = (np.clip(start + np.arange(width), 0, size - 1) for start, size in zip(corner, stack.size, strict=False))
     pixels = stack.array[first : last + 1, y[0] : y[-1] + 1].take(x, 2).take(y - y[0], 1)
     return np.tensordot(weights[:, first : last + 1], pixels, 1), stack.to_mm([*corner + (width - 1) / 2, middle])
+
+
+def cut_patch(stack: Volume, point_mm: np.ndarray) -> np.ndarray:
+    """What the trace network reads at a point, in HU."""
+    return cut_block(stack, point_mm, np.array(SLICE_OFFSETS), WIDTH)[0]

@@ -33,11 +33,10 @@ BASE_HEIGHT_MM = 50.0
 
 def _confirmed(volume: Volume, lines: list[Centerline], networks: MotionNetworks) -> list[Centerline]:
     """Without the ends on which the trace network, which looks closer, sees no vessel."""
-    if not (
-        lines := [
-            Centerline("", line.points_mm[run]) for line in lines for run in runs_of(volume.is_measured(line.points_mm))
-        ]
-    ):
+    lines = [
+        Centerline("", line.points_mm[run]) for line in lines for run in runs_of(volume.is_measured(line.points_mm))
+    ]
+    if not lines:
         return []
     scan, kept = UprightScan(volume, lines), []
     coarse = on_network_pixels(scan.volume)

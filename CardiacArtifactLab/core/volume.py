@@ -110,7 +110,7 @@ def crop_around(volume: Volume, points_mm: np.ndarray, margin_mm: float) -> Volu
     return replace(volume, array=volume.array[box], origin_mm=volume.to_mm(low))
 
 
-def slices_of(volume: Volume, at: slice) -> Volume:
+def slab(volume: Volume, at: slice) -> Volume:
     """A run of slices, as a view."""
     return replace(volume, array=volume.array[at], origin_mm=volume.to_mm([0, 0, at.start or 0]))
 

@@ -15,7 +15,7 @@ from ..anatomy.resampling import regridded, resample
 from ..anatomy.vessels import distance_to_spheres
 from ..core.changes import as_float
 from ..core.progress import Progress
-from ..core.volume import Volume, slices_of
+from ..core.volume import Volume, slab
 from ..learning.inference import Networks
 from .finding import leads_among, likely_voxels
 from .interpolation import linear_interpolation
@@ -81,7 +81,7 @@ def locate_leads(upright: Volume, networks: Networks, progress: Progress) -> np.
         if upright.array[first : first + 4].max() <= CANDIDATE_HU:
             continue
         start = max(first - reach, 0)
-        image = _on_trained_grid(as_float(slices_of(upright, slice(start, first + 4 + reach))))
+        image = _on_trained_grid(as_float(slab(upright, slice(start, first + 4 + reach))))
         at = slice(first - start, min(first + 4, count) - start)
         if (bright := image.array[at] > CANDIDATE_HU).any():
             box = _box_around(bright, CONTEXT_PIXELS)
@@ -91,9 +91,9 @@ def locate_leads(upright: Volume, networks: Networks, progress: Progress) -> np.
     return leads_among(_trained_grid(upright), voxels, values, upright).points_mm
 
 
-def _shadow_image_hu(slab: Volume, artifact_hu: np.ndarray, distance_mm: np.ndarray, device: str) -> np.ndarray:
+def _shadow_image_hu(piece: Volume, artifact_hu: np.ndarray, distance_mm: np.ndarray, device: str) -> np.ndarray:
     """The part of an artifact that rays through the leads can explain."""
-    scanner = VirtualScanner(slab, device)
+    scanner = VirtualScanner(piece, device)
     shaded = scanner.project(distance_mm < SWEPT_MM) > 0
     sums = scanner.project(artifact_hu)
     return scanner.reconstruct(sums - linear_interpolation(sums, shaded))
@@ -106,19 +106,19 @@ def _remove(
     pixel_mm = image.spacing_mm[:2].min()
     heights = image.to_index(points_mm)[:, 2]
     used = np.abs(np.arange(len(change_hu))[:, None] - heights).min(axis=1) * image.spacing_mm[2] < SWEPT_MM
-    for number, (at, slab) in enumerate(parts := slabs(image, used)):
+    for number, (at, piece) in enumerate(parts := slabs(image, used)):
         progress(number / len(parts), "Removing the leads' shadows")
-        distance_mm = distance_to_spheres(slab, points_mm, np.zeros(len(points_mm)), SWEPT_MM + 1)
+        distance_mm = distance_to_spheres(piece, points_mm, np.zeros(len(points_mm)), SWEPT_MM + 1)
         if not (swept := distance_mm < SWEPT_MM).any():
             continue
-        box, artifact_hu = _box_around(swept, round(STREAKS_MM / pixel_mm)), np.zeros(slab.array.shape, np.float32)
+        box, artifact_hu = _box_around(swept, round(STREAKS_MM / pixel_mm)), np.zeros(piece.array.shape, np.float32)
         artifact_hu[:, *box], probability[at, *box] = _answers(networks, image, at, box, MIRRORS)
         probability[at] *= distance_mm < HIDDEN_MM
         away_mm = ndimage.distance_transform_edt(~swept.any(axis=0), image.spacing_mm[1::-1])
         artifact_hu *= np.clip((STREAKS_MM - away_mm) / 15, 0, 1).astype(np.float32)
         # Clipped and smeared metal is too sharp to survive projection and reconstruction, so it is taken as estimated.
         direct = np.clip((SWEPT_MM - distance_mm) / (SWEPT_MM - HIDDEN_MM), 0, 1)
-        change_hu[at] = -direct * artifact_hu - (1 - direct) * _shadow_image_hu(slab, artifact_hu, distance_mm, device)
+        change_hu[at] = -direct * artifact_hu - (1 - direct) * _shadow_image_hu(piece, artifact_hu, distance_mm, device)
     return change_hu, probability
 
 

@@ -10,7 +10,7 @@ from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import Volume, reorient, require_hounsfield, slices_of
+from ..core.volume import Volume, reorient, require_hounsfield, slab
 from ..learning.inference import Networks
 from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
 from .finding import find_leads
@@ -118,8 +118,8 @@ def reduce_metal(
         points_mm = locate_leads(upright, networks, portion(progress, 0, 0.3))
         at, progress = _slices_around(upright, points_mm), portion(progress, 0.3, 1)
     if original is source:
-        rescan = VirtualRescan(as_float(slices_of(upright, at)), device)
-    image = slices_of(upright, at) if original is not source else rescan.image
+        rescan = VirtualRescan(as_float(slab(upright, at)), device)
+    image = slab(upright, at) if original is not source else rescan.image
     if method in THRESHOLDS_HU:
         metal = threshold_metal(image.array, method)
         probability, labels = metal.astype(np.float32), metal.astype(np.uint8)

@@ -8,7 +8,7 @@ from ..anatomy.resampling import centred_grid
 from ..core.geometry import Detector, Geometry
 from ..core.progress import silent
 from ..core.scan import WATER_PER_MM, Scan
-from ..core.volume import Volume, slices_of
+from ..core.volume import Volume, slab
 from ..ct.backends import choose_backend, packed
 from ..ct.fdk import Fdk
 from ..ct.operators import Projector
@@ -65,4 +65,4 @@ def slabs(volume: Volume, used: np.ndarray | None = None) -> list[tuple[slice, V
         return []
     parts = np.array_split(np.arange(numbers[0], numbers[-1] + 1), (numbers[-1] - numbers[0]) // SLAB_SLICES + 1)
     ranges = [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
-    return [(at, slices_of(volume, at)) for at in ranges]
+    return [(at, slab(volume, at)) for at in ranges]

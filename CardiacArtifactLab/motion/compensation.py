@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from ..core.progress import Progress
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from .field import MotionField, time_terms
 from .lattice import distance_mm, fade, lattice_mm, strides_of, upsample
 from .raw import BOX_REACH_MM, RawScan
 from .results import Shot
 from .shading import remove_shading
-from .stacks import on_network_pixels, on_network_slices, slab, slices_of
+from .stacks import on_network_pixels, on_network_slices, slices_of
 from .wedges import FADE_MM, LATTICE_MM, compensation_change
 
 REACH_MM = 29.0

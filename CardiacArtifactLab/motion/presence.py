@@ -7,11 +7,11 @@ from scipy import ndimage, special
 
 from ..core.centerline import runs_of, tangents
 from ..core.errors import warn
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from .ensembles import MotionNetworks
 from .patches import compress
 from .scores import VesselScores
-from .stacks import cut_patch, slab
+from .stacks import cut_patch
 from .trace_network import NORMALS, OFFSETS_MM
 
 EVERY_POINTS = 3

@@ -10,11 +10,11 @@ from operator import add
 
 import numpy as np
 
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from .field import MotionField, correlation, solve_weights
 from .lattice import distance_mm, fade, lattice_mm, strides_of, upsample
 from .results import Shot
-from .stacks import slab, slices_of
+from .stacks import slices_of
 from .steps import USUAL_STEP_MM, measure_step
 from .warping import add_warped, interpolation_values, wanted_cells
 

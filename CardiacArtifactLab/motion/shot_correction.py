@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.centerline import tangents
 from ..core.progress import Progress, portion
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from .cascade import (
     artifact_sizes,
     clearly_better,
@@ -23,7 +23,7 @@ from .field import TERMS, path_lengths_mm
 from .raw import RawScan
 from .results import CORRECTED, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot
 from .scores import FLAG_LEVEL, VesselScores
-from .stacks import on_network_pixels, on_network_slices, slab, slices_of
+from .stacks import on_network_pixels, on_network_slices, slices_of
 from .upright import UprightScan
 
 LEAST_AGREEMENT = 0.2

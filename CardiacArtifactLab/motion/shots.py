@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from .ensembles import VIEW_ANGLE_TASK, MotionNetworks
 from .patches import compress
 from .released_models import view_angle_votes
 from .results import Shot
 from .seams import CLEAR_JUMP
-from .stacks import choose_anchors, cut_patch, slab
+from .stacks import choose_anchors, cut_patch
 from .trace_network import DIRECTIONS
 
 SHORTEST_SHOT_MM = 3.6

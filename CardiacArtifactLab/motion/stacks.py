@@ -19,10 +19,6 @@ def slices_of(shot: Shot, volume: Volume) -> slice:
     return slice(max(int(first), 0), int(last))
 
 
-def slab(volume: Volume, slices: slice) -> Volume:
-    return replace(volume, array=volume.array[slices], origin_mm=volume.to_mm([0, 0, slices.start]))
-
-
 def resampling(count: int, positions: np.ndarray, step: float, sharp: bool) -> np.ndarray:
     """The matrix that samples `count` values at positions `step` apart, by a Lanczos window or else a triangle."""
     off = (np.clip(positions, 0, count - 1)[..., None] - np.arange(count)) / max(step, 1)

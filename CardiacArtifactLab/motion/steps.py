@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..core.volume import Volume, crop_around
+from ..core.volume import Volume, crop_around, slab
 from .field import Evidence, MotionField, correlation, solve_weights
 from .lattice import distance_mm
 from .patches import compress
-from .stacks import slab
 
 REACH_MM = 22.0
 CELL_MM = 6.0

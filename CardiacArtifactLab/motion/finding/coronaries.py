@@ -7,13 +7,13 @@ from ...core.errors import InputError
 from ...core.files import FilePath
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
-from ...core.volume import Volume, crop_around, reorient, require_hounsfield
+from ...core.volume import Volume, crop_around, reorient, require_hounsfield, slab
 from ..ensembles import MotionNetworks
 from ..lattice import distance_mm
 from ..presence import SHORTEST_MISS_POINTS, on_vessel
 from ..raw import overview
 from ..seams import clear_seams, jumps
-from ..stacks import on_network_pixels, resampled, slab
+from ..stacks import on_network_pixels, resampled
 from ..upright import UprightScan
 from .heart import chamber_points_mm
 from .linking import link_ridges

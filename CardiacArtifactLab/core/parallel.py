@@ -17,6 +17,9 @@ def thread_count() -> int:
 
 def threaded_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Results in order. Few items run ahead, so memory stays flat and a cancel takes effect at once."""
+    if min(thread_count(), len(items)) <= 1:
+        yield from map(function, items)
+        return
     ahead = 8 * thread_count()
     with ThreadPoolExecutor(thread_count()) as pool:
         for start in range(0, len(items), ahead):

@@ -7,7 +7,17 @@ pitch, and 1 for a curved detector. `views` are the rows of `Geometry.vectors`.
 import numpy as np
 
 from ...core.kernels import kernel
-from .resampling import add_resampled, range_within, spread_resampled
+from .resampling import add_blended, range_within, spread_resampled
+
+
+@kernel
+def _mark_filled(lines: np.ndarray, filled: np.ndarray) -> None:
+    """Rays skip the lines of voxels that hold nothing but air."""
+    for n in range(len(lines)):
+        count = 0
+        for k in range(lines.shape[1]):
+            count += lines[n, k] != 0
+        filled[n] = count > 0
 
 
 @kernel
@@ -19,6 +29,10 @@ def trace_rays(
     rows = sums.shape[2]
     line, lengths, total = np.empty(depth + 1, np.float32), np.empty(rows, np.float32), np.empty(rows, np.float32)
     line[depth] = 0  # Rounding may reach one sample past the end.
+    rise_rate = pixels[1] / grid[5]
+    flat, filled = volume.reshape(-1), np.ones(height * width, np.bool_)
+    if not transpose:
+        _mark_filled(volume.reshape(height * width, depth), filled)
     for view, column in np.ndindex(sums.shape[:2]):
         source_x, source_y, source_z, cos, sin, distance, foot_column, foot_row = views[view]
         along, ahead = (column - foot_column) * pixels[0], distance
@@ -38,22 +52,23 @@ def trace_rays(
             if reach <= 0 or not 0 <= position < limit - 1:
                 continue
             cell = int(position)
-            near = volume[cell, plane] if steps_x else volume[plane, cell]
-            far = volume[cell + 1, plane] if steps_x else volume[plane, cell + 1]
+            near = cell * width + plane if steps_x else plane * width + cell
+            far = near + (width if steps_x else 1)
+            if not (filled[np.uint64(near)] | filled[np.uint64(far)]):
+                continue
             share = np.float32(position - cell)
-            rise = np.float32(reach * pixels[1] / grid[5])
+            rise = np.float32(reach * rise_rate)
             bottom = np.float32(z - foot_row * rise)
             first, last = range_within(bottom, rise, depth - 1, rows)
             if transpose:
                 line[:] = 0
                 spread_resampled(total, first, last, line, bottom, rise)
                 for k in range(depth):
-                    near[k] += (1 - share) * line[k]
-                    far[k] += share * line[k]
+                    flat[np.uint64(near * depth + k)] += (1 - share) * line[k]
+                    flat[np.uint64(far * depth + k)] += share * line[k]
             else:
-                for k in range(depth):
-                    line[k] = near[k] + share * (far[k] - near[k])
-                add_resampled(total, first, last, line, bottom, rise)
+                lines, weights = (near * depth, far * depth), (np.float32(1) - share, share)
+                add_blended(total, (first, last), flat, lines, weights, bottom, rise, line)
         if not transpose:
             for row in range(rows):
                 sums[view, column, row] = total[row] * lengths[row]

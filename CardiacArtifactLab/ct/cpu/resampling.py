@@ -1,6 +1,7 @@
 """The innermost loops of the projectors: interpolation, eight samples at a time.
 
-Each pair of neighbours is fetched as one 64-bit word. LLVM does not find that itself, and it is 1.7 times as fast.
+Samples that lie close together are shuffled out of whole vectors; otherwise each pair of neighbours is fetched as one
+64-bit word. LLVM finds neither by itself.
 """
 
 from typing import Any
@@ -12,6 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
+OVERREAD = 2 * LANES + 1
+"""Shuffling loads this many values from a sample on."""
 REAL, INDEX, WORD = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 REALS, INDICES, FAST = ir.VectorType(REAL, LANES), ir.VectorType(INDEX, LANES), ["fast"]
 
@@ -39,21 +42,91 @@ def _accumulate(builder: Any, data: Any, index: Any, values: Any) -> None:
     builder.store(builder.fadd(builder.load(place, align=4), values, flags=FAST), place, align=4)
 
 
+def _spread(builder: Any, value: Any) -> Any:
+    lane = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, INDEX(0))
+    return builder.shuffle_vector(lane, lane, INDICES([0] * LANES))
+
+
+def _counts(builder: Any, k: Any) -> Any:
+    return builder.add(_spread(builder, builder.trunc(k, INDEX)), INDICES(list(range(LANES))))
+
+
+def _positions(builder: Any, k: Any, start: Any, step: Any) -> tuple[Any, Any]:
+    """The whole and the fractional part of `start + k * step`, from this k on."""
+    moved = builder.fmul(builder.sitofp(_counts(builder, k), REALS), _spread(builder, step), flags=FAST)
+    at = builder.fadd(_spread(builder, start), moved, flags=FAST)
+    below = builder.fptosi(at, INDICES)
+    return below, builder.fsub(at, builder.sitofp(below, REALS))
+
+
+def _shuffled(builder: Any, vectors: list[Any], indices: Any) -> Any:
+    """The values at `indices` of one vector, or of two end to end."""
+    within, picked = builder.and_(indices, INDICES([LANES - 1] * LANES)), []
+    for vector in vectors:
+        values = REALS(ir.Undefined)
+        for lane in map(INDEX, range(LANES)):
+            value = builder.extract_element(vector, builder.extract_element(within, lane))
+            values = builder.insert_element(values, value, lane)
+        picked.append(values)
+    return builder.select(builder.icmp_signed("==", indices, within), picked[0], picked[-1])
+
+
+@intrinsic
+def _blended_lanes(
+    typing_context: Any, out: Any, run: Any, source: Any, lines: Any, weights: Any, start: Any, step: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, data = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 2))
+        (first, last), origins, factors = (cgutils.unpack_tuple(builder, arguments[n]) for n in (1, 3, 4))
+        final = builder.sub(last, WORD(LANES))
+
+        def blended(index: Any) -> Any:
+            near, far = (
+                builder.fmul(
+                    _spread(builder, factor),
+                    builder.load(_lanes_at(builder, data, builder.add(origin, index)), align=4),
+                    flags=FAST,
+                )
+                for origin, factor in zip(origins, factors, strict=True)
+            )
+            return builder.fadd(near, far, flags=FAST)
+
+        def loop(vectors: int) -> None:
+            with cgutils.for_range_slice(builder, first, last, WORD(LANES), WORD) as (due, _):
+                # The last turn steps back to stay inside, and adds nothing where it repeats.
+                k = builder.select(builder.icmp_signed("<", due, final), due, final)
+                below, share = _positions(builder, k, *arguments[5:])
+                base = builder.extract_element(below, INDEX(0))
+                low, high = (
+                    _shuffled(
+                        builder,
+                        [blended(builder.add(builder.sext(base, WORD), WORD(up + n * LANES))) for n in range(vectors)],
+                        builder.sub(below, _spread(builder, base)),
+                    )
+                    for up in (0, 1)
+                )
+                is_new = builder.icmp_signed(">=", _counts(builder, k), _spread(builder, builder.trunc(due, INDEX)))
+                values = builder.select(is_new, _lerp(builder, low, high, share), REALS([0.0] * LANES))
+                _accumulate(builder, target, k, values)
+
+        with builder.if_else(builder.fcmp_ordered("<", arguments[6], REAL(0.999))) as branches:
+            for vectors, branch in enumerate(branches, 1):
+                with branch:
+                    loop(vectors)
+
+    whole, real = types.int64, types.float32
+    kinds = types.UniTuple(whole, 2), source, types.UniTuple(whole, 2), types.UniTuple(real, 2), real, real
+    return types.void(out, *kinds), generate
+
+
 @intrinsic
 def _resampled_lanes(typing_context: Any, out: Any, first: Any, last: Any, line: Any, start: Any, step: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         target, source = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 3))
 
-        def spread(value: Any) -> Any:
-            lane = builder.insert_element(REALS(ir.Undefined), value, INDEX(0))
-            return builder.shuffle_vector(lane, lane, INDICES([0] * LANES))
-
         with cgutils.for_range_slice(builder, arguments[1], arguments[2], WORD(LANES), WORD) as (k, _):
-            counts = builder.fadd(spread(builder.sitofp(k, REAL)), REALS([float(n) for n in range(LANES)]))
-            at = builder.fadd(spread(arguments[4]), builder.fmul(counts, spread(arguments[5]), flags=FAST), flags=FAST)
-            below = builder.fptosi(at, INDICES)
+            below, share = _positions(builder, k, *arguments[4:])
             indices = [builder.extract_element(below, INDEX(lane)) for lane in range(LANES)]
-            share = builder.fsub(at, builder.sitofp(below, REALS))
             _accumulate(builder, target, k, _interpolate(builder, source, indices, share))
 
     return types.void(out, types.int64, types.int64, line, types.float32, types.float32), generate
@@ -104,6 +177,30 @@ def add_resampled(out: np.ndarray, first: int, last: int, line: np.ndarray, star
         at = start + np.float32(k) * step
         below = int(at)
         out[k] += line[below] + (at - np.float32(below)) * (line[below + 1] - line[below])
+
+
+@njit(inline="always", fastmath=True)
+def add_blended(
+    out: np.ndarray,
+    run: tuple,
+    source: np.ndarray,
+    lines: tuple,
+    weights: tuple,
+    start: Any,
+    step: Any,
+    line: np.ndarray,
+) -> None:
+    """As `add_resampled`, of the weighted sum of two `lines`, which are offsets into the flat `source`.
+
+    `run` is the first and last k. `line` is scratch, one longer than the lines.
+    """
+    (first, last), (near, far) = run, lines
+    if step < 2 and last - first >= LANES and far + len(line) + OVERREAD <= len(source):
+        _blended_lanes(out, run, source, lines, weights, start, step)
+    elif last > first:
+        for k in range(np.uint64(len(line) - 1)):
+            line[k] = weights[0] * source[np.uint64(near) + k] + weights[1] * source[np.uint64(far) + k]
+        add_resampled(out, first, last, line, start, step)
 
 
 @njit(inline="always", fastmath=True)

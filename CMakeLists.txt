@@ -24,6 +24,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/anatomy/body.py
     CardiacArtifactLab/anatomy/chest.py
     CardiacArtifactLab/anatomy/heart.py
+    CardiacArtifactLab/anatomy/heart_fit.py
     CardiacArtifactLab/anatomy/phantom.py
     CardiacArtifactLab/anatomy/resampling.py
     CardiacArtifactLab/anatomy/sampling.py
@@ -34,15 +35,23 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/anatomy/vessels.py
     CardiacArtifactLab/cbct/__init__.py
     CardiacArtifactLab/cbct/acquisition.py
+    CardiacArtifactLab/cbct/compensation.py
     CardiacArtifactLab/cbct/deformation.py
+    CardiacArtifactLab/cbct/enhancement.py
+    CardiacArtifactLab/cbct/measuring.py
+    CardiacArtifactLab/cbct/motion_model.py
+    CardiacArtifactLab/cbct/moving_scanner.py
     CardiacArtifactLab/cbct/networks.py
     CardiacArtifactLab/cbct/pooling.py
     CardiacArtifactLab/cbct/quality.py
     CardiacArtifactLab/cbct/reduction.py
     CardiacArtifactLab/cbct/results.py
+    CardiacArtifactLab/cbct/shroud.py
     CardiacArtifactLab/cbct/training/__init__.py
+    CardiacArtifactLab/cbct/training/chests.py
     CardiacArtifactLab/cbct/training/scans.py
     CardiacArtifactLab/cbct/training/tasks.py
+    CardiacArtifactLab/cbct/warping.py
     CardiacArtifactLab/cli/__init__.py
     CardiacArtifactLab/cli/cohorts.py
     CardiacArtifactLab/cli/general.py
@@ -139,6 +148,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/io/rtk_geometry.py
     CardiacArtifactLab/io/scan_file.py
     CardiacArtifactLab/io/scans.py
+    CardiacArtifactLab/io/sequences.py
     CardiacArtifactLab/io/text_tables.py
     CardiacArtifactLab/io/volumes.py
     CardiacArtifactLab/jobs/__init__.py
@@ -155,6 +165,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/model_files.py
     CardiacArtifactLab/learning/optimizer.py
     CardiacArtifactLab/learning/precision.py
+    CardiacArtifactLab/learning/ridge_network.py
     CardiacArtifactLab/learning/simulated_task.py
     CardiacArtifactLab/learning/task.py
     CardiacArtifactLab/learning/team.py
@@ -169,13 +180,18 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/modeling.py
     CardiacArtifactLab/metal/networks.py
     CardiacArtifactLab/metal/partial_angles.py
+    CardiacArtifactLab/metal/projections.py
     CardiacArtifactLab/metal/reduction.py
     CardiacArtifactLab/metal/rescan.py
     CardiacArtifactLab/metal/results.py
+    CardiacArtifactLab/metal/search.py
     CardiacArtifactLab/metal/shadows.py
     CardiacArtifactLab/metal/simulation.py
     CardiacArtifactLab/metal/training/__init__.py
+    CardiacArtifactLab/metal/training/courses.py
+    CardiacArtifactLab/metal/training/finder_task.py
     CardiacArtifactLab/metal/training/image_task.py
+    CardiacArtifactLab/metal/training/lookalikes.py
     CardiacArtifactLab/metal/training/raw_tasks.py
     CardiacArtifactLab/metal/training/scenes.py
     CardiacArtifactLab/metal/training/scores.py
@@ -196,7 +212,6 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/finding/heart.py
     CardiacArtifactLab/motion/finding/linking.py
     CardiacArtifactLab/motion/finding/naming.py
-    CardiacArtifactLab/motion/finding/network.py
     CardiacArtifactLab/motion/finding/phases.py
     CardiacArtifactLab/motion/finding/ridges.py
     CardiacArtifactLab/motion/lattice.py
@@ -212,6 +227,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/scores.py
     CardiacArtifactLab/motion/scoring.py
     CardiacArtifactLab/motion/seams.py
+    CardiacArtifactLab/motion/sections.py
     CardiacArtifactLab/motion/shading.py
     CardiacArtifactLab/motion/shot_correction.py
     CardiacArtifactLab/motion/shots.py
@@ -268,6 +284,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/cbct-volume/member-0.safetensors
     CardiacArtifactLab/weights/coronary-finder/card.json
     CardiacArtifactLab/weights/coronary-finder/member-0.safetensors
+    CardiacArtifactLab/weights/lead-finder/card.json
+    CardiacArtifactLab/weights/lead-finder/member-0.safetensors
     CardiacArtifactLab/weights/lead-model/card.json
     CardiacArtifactLab/weights/lead-model/member-0.safetensors
     CardiacArtifactLab/weights/metal-image/card.json

@@ -5,6 +5,7 @@ from .anatomy.tracing import trace_centerline as trace_centerline
 from .cbct.quality import image_quality as image_quality
 from .cbct.reduction import reduce_cbct_motion as reduce_cbct_motion
 from .cbct.results import CbctReduction as CbctReduction
+from .cbct.results import MeasuredBreathing as MeasuredBreathing
 from .cohorts.batch import run_batch as run_batch
 from .cohorts.datasets import make_dataset as make_dataset
 from .core.breathing import BreathingTrace as BreathingTrace
@@ -36,6 +37,7 @@ from .io.centerlines import read_centerlines as read_centerlines
 from .io.centerlines import write_centerlines as write_centerlines
 from .io.scans import read_scan as read_scan
 from .io.scans import write_scan as write_scan
+from .io.sequences import write_phases as write_phases
 from .io.volumes import read_phases as read_phases
 from .io.volumes import read_volume as read_volume
 from .io.volumes import write_volume as write_volume

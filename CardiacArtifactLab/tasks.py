@@ -2,6 +2,7 @@
 
 from .cbct.training.tasks import DualTask, ProjectionTask, VolumeTask
 from .learning.simulated_task import SimulatedTask
+from .metal.training.finder_task import LeadFinderTask
 from .metal.training.image_task import ImageTask
 from .metal.training.raw_tasks import InpaintingTask, ModelingTask, ShadowTask
 from .motion.training.finder_task import FinderTask
@@ -14,7 +15,7 @@ TASKS: dict[str, type[SimulatedTask]] = {
     task.name: task
     for family in (
         (ScoreTask, TraceTask, ViewAngleTask, VectorTask, FinderTask),
-        (ImageTask, ShadowTask, InpaintingTask, ModelingTask),
+        (LeadFinderTask, ImageTask, ShadowTask, InpaintingTask, ModelingTask),
         (VolumeTask, ProjectionTask, DualTask),
     )
     for task in family

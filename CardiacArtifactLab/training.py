@@ -17,9 +17,17 @@ from .core.volume import Volume, require_hounsfield
 from .io.manifest import case_key
 from .io.volumes import read_volume
 from .learning.dataset import INDEX_NAME, SampleDataset
-from .learning.model_files import SHIPPED_MODELS, cases_seen, find_model, load_ensemble, read_card, write_card
+from .learning.model_files import (
+    CARD_NAME,
+    SHIPPED_MODELS,
+    cases_seen,
+    find_model,
+    load_ensemble,
+    read_card,
+    write_card,
+)
 from .learning.simulated_task import SimulatedTask, Site
-from .learning.task import Case
+from .learning.task import Case, Preset
 from .learning.team import join_team
 from .learning.trainer import Trainer, mean_loss
 from .tasks import TASKS
@@ -52,6 +60,14 @@ def _starting_model(task: SimulatedTask, start_from: FilePath) -> Path:
     if start_from == "shipped":
         return SHIPPED_MODELS / task.name
     return Path(start_from) / task.name if (Path(start_from) / task.name).is_dir() else Path(start_from)
+
+
+def _as_it_began(task: SimulatedTask, schedule: Preset, folder: Path, command: str) -> Preset:
+    """The same command continues a run, even if its preset has changed since the release that began it."""
+    if not (folder / CARD_NAME).exists() or (card := read_card(folder)).get("command") != command:
+        return schedule
+    task.procedural_count = sum(case.startswith(f"{task.procedural_groups[0]}/") for case in card["data"])
+    return Preset(card["architecture"], **card["schedule"])
 
 
 def train(
@@ -108,13 +124,16 @@ def train(
         digest = hashlib.sha256((Path(dataset) / INDEX_NAME).read_bytes()).hexdigest()
         words += ["--dataset", Path(dataset).name]
     if start_from is not None:
-        start = _starting_model(chosen, start_from)
+        start, chosen.is_fine_tuning = _starting_model(chosen, start_from), True
         schedule = replace(schedule, learning_rate=FINE_TUNING_RATE * schedule.learning_rate)
+        if f"--preset {preset} " in (card := read_card(start)).get("command", ""):
+            schedule = replace(schedule, architecture=chosen.architecture_from(schedule.architecture, card))
         words += ["--start-from", Path(start_from).name]
     if rounds is not None:
         require_range("The number of rounds", rounds, 1, 100_000)
         schedule = replace(schedule, rounds=rounds)
         words += ["--rounds", str(rounds)]
+    schedule = _as_it_began(chosen, schedule, Path(out), shlex.join(words))
     with join_team() as team:
         trainer = Trainer(chosen, schedule, Path(out), seed, network_device(device), start, team, digest)
         return trainer.run(shlex.join(words), minutes, progress if team.rank == 0 else silent)

@@ -82,10 +82,10 @@ def unpaced(paced):
 
 @pytest.fixture(scope="session")
 def chest():
-    from CardiacArtifactLab.cbct.training.scans import ScanSource
+    from CardiacArtifactLab.cbct.training.chests import ChestSource
     from CardiacArtifactLab.learning.task import Case
 
-    return ScanSource({}).chest([Case("phantom", "test-0")], np.random.default_rng(0))
+    return ChestSource({}).chest([Case("phantom", "test-0")], np.random.default_rng(0))
 
 
 @pytest.fixture(scope="session")
@@ -96,9 +96,17 @@ def breathing(chest):
     drawn = random_scan(chest, "fdk", np.random.default_rng(4))
     truths = [drawn.image.with_array(truth) for truth in drawn.truths_hu]
     slab, truth = (
-        crop_around(volume, np.array([[-300, -300, -58], [300, 300, -26]]), 0) for volume in (drawn.image, truths[0])
+        crop_around(volume, np.array([[-300, -300, -44], [300, 300, -12]]), 0) for volume in (drawn.image, truths[0])
     )
     return SimpleNamespace(scan=drawn.scan, image=drawn.image, truths=truths, slab=slab, truth=truth)
+
+
+@pytest.fixture(scope="session")
+def small_breathing(chest):
+    """A raw scan that is coarse enough for its breathing to be measured in seconds."""
+    from support import raw_chest
+
+    return raw_chest.scan(chest)
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ import qt
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
-from CardiacArtifactLabUI.controls import add_field
+from CardiacArtifactLabUI.breathing_display import add_breathing
+from CardiacArtifactLabUI.controls import add_field, button
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.operation_logic import OperationLogic
 from CardiacArtifactLabUI.reduction_panel import ReductionPanel
@@ -24,7 +25,8 @@ class CBCTMotionReduction(ScriptedLoadableModule):
         describe(
             parent,
             "CBCT Motion Reduction",
-            f"Reduces the streaks and shading that free breathing leaves in a cone-beam CT of the chest. {CAUTION}",
+            "Reduces the streaks and shading that free breathing leaves in a cone-beam CT of the chest. "
+            f"From a raw scan, it measures the breathing. {CAUTION}",
         )
 
 
@@ -37,7 +39,9 @@ class CBCTMotionReductionLogic(OperationLogic):
         results.add_table("summary", f"{name} summary", [result.summary])
         if result.quality:
             results.add_table("quality", f"{name} quality", result.quality)
-        return CAUTION
+        if result.breathing:
+            add_breathing(results, name, result.breathing)
+        return result.message
 
 
 class CBCTMotionReductionWidget(ReductionPanel):
@@ -49,6 +53,18 @@ class CBCTMotionReductionWidget(ReductionPanel):
             form, "Show the difference:", qt.QCheckBox(), "After minus before, from -200 to 200 HU."
         )
         self.differenceBox.connect("toggled(bool)", self.showLayers)
+        self.playButton = button("Play the breathing", "Show the measured phases and signal.", self.onPlay)
+        form.addRow(self.playButton)
+
+    def showParameters(self) -> None:
+        super().showParameters()
+        self.playButton.enabled = related_node(self.result(), "browser") is not None
+
+    def onPlay(self) -> None:
+        if browser := related_node(self.result(), "browser"):
+            slicer.util.setSliceViewerLayers(background=related_node(self.result(), "phase"), foreground=None)
+            slicer.modules.plots.logic().ShowChartInLayout(related_node(self.result(), "chart"))
+            browser.SetPlaybackActive(not browser.GetPlaybackActive())
 
     def showLayers(self) -> None:
         if self.differenceBox.checked and (difference := related_node(self.result(), "difference")):

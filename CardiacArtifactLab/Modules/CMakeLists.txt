@@ -2,6 +2,7 @@ slicerMacroBuildScriptedModule(
   NAME CardiacArtifactLabUI
   SCRIPTS
     CardiacArtifactLabUI/__init__.py
+    CardiacArtifactLabUI/breathing_display.py
     CardiacArtifactLabUI/bridge.py
     CardiacArtifactLabUI/centerline_selector.py
     CardiacArtifactLabUI/controls.py
@@ -11,6 +12,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/job.py
     CardiacArtifactLabUI/job_controls.py
     CardiacArtifactLabUI/lead_display.py
+    CardiacArtifactLabUI/lead_list.py
     CardiacArtifactLabUI/loaded_dicom.py
     CardiacArtifactLabUI/logic.py
     CardiacArtifactLabUI/module_info.py

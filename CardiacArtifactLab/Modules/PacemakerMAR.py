@@ -1,21 +1,24 @@
 """The Pacemaker MAR module."""
 
+import re
 from typing import Any
 
 import numpy as np
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 
+from CardiacArtifactLabUI.centerline_selector import CenterlineSelection
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.lead_display import add_lead_model, add_lead_segmentation
+from CardiacArtifactLabUI.lead_list import NUMBER, LeadList
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.operation_logic import OperationLogic
 from CardiacArtifactLabUI.reduction_panel import ReductionPanel
-from CardiacArtifactLabUI.result_set import ResultSet
+from CardiacArtifactLabUI.result_set import PREFIX, ResultSet, related_node
 
 # isort: split
 # The library can be imported only after CardiacArtifactLabUI.
-from CardiacArtifactLab.metal.results import MetalReduction
+from CardiacArtifactLab.metal.results import SEARCHING_METHODS, MetalReduction
 from CardiacArtifactLab.operations.metal import REDUCE_METAL
 
 
@@ -26,7 +29,7 @@ class PacemakerMAR(ScriptedLoadableModule):
             parent,
             "Pacemaker MAR",
             "Removes the streaks of moving pacemaker leads from a CT, and shows the leads in 3D. It works on an "
-            "ordinary volume, or by DyPAR+ on a raw scan.",
+            "ordinary volume, or on a raw scan.",
         )
 
 
@@ -47,14 +50,44 @@ class PacemakerMARLogic(OperationLogic):
         if result.curves:
             add_lead_model(results, f"{name} lead model", result.curves)
             results.add_table("summary", f"{name} lead tips", result.summary)
-        for curve in result.curves:
-            results.add_curve("curves", curve).SetDisplayVisibility(False)
+        for role, curves in (("curves", result.curves), ("skipped", result.skipped)):
+            for curve in curves:
+                node = results.add_curve(role, curve)
+                node.SetAttribute(PREFIX + "Role", role)
+                node.GetDisplayNode().SetPropertiesLabelVisibility(True)
+                if result.method in SEARCHING_METHODS and (found := re.fullmatch(r"Lead (\d+)", curve.name)):
+                    node.SetAttribute(NUMBER, found[1])
         return result.message
 
 
-class PacemakerMARWidget(ReductionPanel):
+class PacemakerMARWidget(ReductionPanel, CenterlineSelection):
     logicClass = PacemakerMARLogic
     volumeTip = "A chest CT in HU with pacemaker leads, in thin axial slices."
+    _source: Any = None
+
+    def addFurtherInputs(self, form: Any) -> None:
+        tip = "If a lead was missed, draw a curve along it with Markups, tick it here, and apply again."
+        self.addCenterlineSelector(form, "Missed leads:", tip)
+
+    def addViews(self, form: Any) -> None:
+        self.leadList = LeadList(form, self.onSkip)
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"add_leads": self.centerlineNodes()}
+
+    def onSkip(self, numbers: list[int]) -> None:
+        self.parameters.skip_leads = " ".join(map(str, numbers))
+
+    def showParameters(self) -> None:
+        super().showParameters()
+        # One scan's numbers and curves mean nothing in another.
+        before, self._source = self._source, self.source()
+        if before and before != self._source:
+            self.onSkip([])
+            self.setCenterlineNodes([])
+        self.showCenterlines()
+        is_current = isinstance(self._source, str) or related_node(self.result(), "input") == self._source
+        self.leadList.show(self.result() if is_current else None, self.parameters.skip_leads)
 
 
 class PacemakerMARTest(ScriptedLoadableModuleTest):

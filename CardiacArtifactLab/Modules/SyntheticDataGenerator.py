@@ -24,7 +24,7 @@ from CardiacArtifactLab.operations.common import DEVICE
 
 TASKS = [
     *("motion-trace", "motion-score", "coronary-finder", "motion-vectors", "view-angle"),
-    *("metal-image", "metal-shadows", "metal-inpainting", "lead-model"),
+    *("lead-finder", "metal-image", "metal-shadows", "metal-inpainting", "lead-model"),
     *("cbct-volume", "cbct-dual", "cbct-projection"),
 ]
 LEAD_BOXES = {"atrial": "atrialLead", "ventricular": "ventricularLead", "coronary-sinus": "sinusLead"}

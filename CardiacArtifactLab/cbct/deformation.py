@@ -10,6 +10,7 @@ from scipy import ndimage
 from torch.nn import functional
 
 from ..anatomy.body import body_mask
+from ..anatomy.resampling import regridded
 from ..core.progress import Progress
 from ..core.volume import Volume
 from ..io.itk_images import to_image
@@ -19,12 +20,17 @@ DEMONS_LEVELS = ((4, 60), (2, 40), (1, 15))
 
 
 class Warp:
-    """Deforms a volume with LPS axes by multiples of one field."""
+    """Deforms a volume with LPS axes by multiples of one field. The result lies on `grid`, which is the field's.
+
+    That grid covers the same box as the volume, and may be coarser.
+    """
 
     def __init__(self, volume: Volume, field_mm: np.ndarray) -> None:
+        shape, box_mm = field_mm.shape[:3], volume.size * volume.spacing_mm
+        self.grid = regridded(volume, box_mm / shape[::-1])
         self._voxels = torch.from_numpy(np.ascontiguousarray(volume.array, np.float32))[None, None]
-        self._here = functional.affine_grid(torch.eye(3, 4)[None], list(self._voxels.shape), align_corners=False)
-        self._step = torch.from_numpy(field_mm * (2 / (volume.size * volume.spacing_mm)).astype(np.float32))
+        self._here = functional.affine_grid(torch.eye(3, 4)[None], [1, 1, *shape], align_corners=False)
+        self._step = torch.from_numpy(field_mm * (2 / box_mm).astype(np.float32))
 
     def __call__(self, depth: float) -> np.ndarray:
         source = self._here.add(self._step, alpha=depth)

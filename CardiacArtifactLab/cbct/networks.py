@@ -9,13 +9,15 @@ from torch import nn
 from torch.nn import functional
 
 from ..ct.differentiable import LinearOperator, apply
+from ..learning.precision import fast_precision
 from .results import TRUTHS
 
 TASK_OF_DOMAIN = {"volume": "cbct-volume", "projection": "cbct-projection", "dual": "cbct-dual"}
 SPACING_MM = (4.0, 4.0, 6.0)
 """Nine tenths of a breathing artifact's energy fit on this grid, and on it a network sees the whole chest at once."""
-WINDOW = (16, 72, 96)
-"""VE-Net sees this many voxels at a time. Instance normalisation ties it to the size that it was trained on."""
+HU_WINDOWS = ((0, 200), (-750, 200), (-1000, 100))
+RELEASED_WINDOW = (16, 72, 96)
+"""`UNet3d` sees this many voxels at a time. Instance normalisation ties it to the size that it was trained on."""
 
 
 class _Layer(nn.Sequential):
@@ -90,13 +92,77 @@ class UNet3d(nn.Module):
         return functional.pixel_shuffle(self.head(both).transpose(1, 2), self._fold).transpose(1, 2)
 
 
-class CbctNet(nn.Module):
-    """`projection` and `volume` are the settings of PE-Net and VE-Net. Either may be left out."""
+class _Residual(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.conv = nn.Conv3d(width, width, 3, padding=1)
 
-    def __init__(self, projection: Mapping[str, Any] | None = None, volume: Mapping[str, Any] | None = None) -> None:
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        total: torch.Tensor = features + self.conv(functional.silu(features))
+        return total
+
+
+class ChestNet(nn.Module):
+    """A VE-Net that also judges whether the scan shows breathing. Without normalisation, it takes any size."""
+
+    def __init__(self, widths: Sequence[int], layers: Sequence[int]) -> None:
+        super().__init__()
+
+        def block(level: int) -> nn.Module:
+            return nn.Sequential(*(_Residual(widths[level]) for _ in range(layers[level])))
+
+        steps, deepest = list(pairwise(widths)), widths[-1]
+        self.stem = nn.Conv3d(16, widths[0], 3, padding=1)
+        self.encoder = nn.ModuleList(map(block, range(len(widths))))
+        self.down = nn.ModuleList(nn.Conv3d(fine, coarse, 2, 2) for fine, coarse in steps)
+        self.overall = nn.Conv3d(2 * deepest, deepest, 1)
+        self.up = nn.ModuleList(nn.ConvTranspose3d(coarse, fine, 2, 2) for fine, coarse in steps)
+        self.decoder = nn.ModuleList(map(block, range(len(steps))))
+        self.head = nn.Conv3d(widths[0], 4 * len(TRUTHS), 3, padding=1)
+        self.judge = nn.Linear(deepest + 1, 1)
+        for weights in self.head.parameters():
+            nn.init.zeros_(weights)
+        self.to(memory_format=torch.channels_last_3d)  # type: ignore[call-overload]
+
+    def forward(self, volumes_hu: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """The changes `[batch, truth, z, y, x]` in HU, and for each volume the logit that it needs them."""
+        (depth, height, width), cell = volumes_hu.shape[1:], 2 ** len(self.down)
+        hu = functional.pad(volumes_hu, (0, -width % (2 * cell), 0, -height % (2 * cell)), value=-1000)
+        hu = functional.pad(hu[:, None], (0, 0, 0, 0, 0, -depth % cell), mode="replicate")[:, 0]
+        # Shading is faint, so soft tissue, lung and air each get a window of their own.
+        windows = [hu / 400 + 1, *(2 * torch.tanh((hu - level) / span) for level, span in HU_WINDOWS)]
+        folded = functional.pixel_unshuffle(torch.stack(windows, dim=2), 2).transpose(1, 2)
+        with fast_precision(hu.device):
+            skips = [self.encoder[0](self.stem(folded.contiguous(memory_format=torch.channels_last_3d)))]
+            for down, block in zip(self.down, self.encoder[1:], strict=True):
+                skips.append(block(down(skips[-1])))
+            # Every slice saw the same breaths from the same angles.
+            features = skips.pop()
+            columns = functional.silu(features).mean(2, keepdim=True)
+            whole = columns.mean((3, 4), keepdim=True)
+            features = features + self.overall(torch.cat([columns, whole.expand_as(columns)], dim=1))
+            for level in reversed(range(len(skips))):
+                features = self.decoder[level](skips[level] + self.up[level](features))
+            cells = self.head(features).float()
+        change_hu = 60 * functional.pixel_shuffle(cells.transpose(1, 2), 2).transpose(1, 2)
+        change_hu = change_hu[..., :depth, :height, :width]
+        size = torch.log(change_hu.detach()[:, 0].square().mean((1, 2, 3)) / 100 + 0.01)
+        return change_hu, size + self.judge(torch.column_stack([whole.flatten(1).float(), size]))[:, 0]
+
+
+class CbctNet(nn.Module):
+    """`projection` is the settings of PE-Net. Those of VE-Net are `volume` for the paper's kind, or else `chest`."""
+
+    def __init__(
+        self,
+        projection: Mapping[str, Any] | None = None,
+        volume: Mapping[str, Any] | None = None,
+        chest: Mapping[str, Any] | None = None,
+    ) -> None:
         super().__init__()
         self.projection = UNet3d(1, **projection) if projection else None
         self.volume = UNet3d(len(TRUTHS), **volume) if volume else None
+        self.chest = ChestNet(**chest) if chest else None
 
     def projection_change_hu(self, projections: torch.Tensor, fdk: LinearOperator, water_per_mm: float) -> torch.Tensor:
         """What PE-Net's correction of one scan's line integrals adds to its reconstruction."""
@@ -104,7 +170,10 @@ class CbctNet(nn.Module):
         water_mm = projections / water_per_mm
         return apply(fdk, self.projection(water_mm[None] / 100 - 1.5)[0, 0] * 2) * 1000
 
-    def forward(self, volumes_hu: torch.Tensor) -> torch.Tensor:
-        """The estimates of both truths, `[batch, truth, z, y, x]`."""
+    def forward(self, volumes_hu: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
+        """The estimates of both truths, `[batch, truth, z, y, x]`, and the logits of breathing if it judges that."""
+        if self.chest is not None:
+            change_hu, logits = self.chest(volumes_hu)
+            return volumes_hu[:, None] + change_hu, logits
         change_hu = 0 if self.volume is None else 200 * self.volume(volumes_hu / 400 + 1)
-        return (volumes_hu[:, None] + change_hu).expand(-1, len(TRUTHS), -1, -1, -1)
+        return (volumes_hu[:, None] + change_hu).expand(-1, len(TRUTHS), -1, -1, -1), None

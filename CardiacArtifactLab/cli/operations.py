@@ -15,6 +15,7 @@ from .printing import Printed, reporting
 
 def _check_outputs(operation: Operation, inputs: list[Path], outputs: dict[str, Path]) -> None:
     from ..io.centerlines import require_centerline_name
+    from ..io.sequences import require_sequence_name
     from ..io.volumes import require_volume_name
 
     files: list[Path] = []
@@ -22,7 +23,9 @@ def _check_outputs(operation: Operation, inputs: list[Path], outputs: dict[str, 
     for output in operation.outputs:
         if path := outputs.get(output.flag):
             (volumes if output.may_be_dicom else files).append(path)
-            if output.file_name.endswith(".nrrd") and not output.may_be_dicom:
+            if output.file_name.endswith(".seq.nrrd"):
+                require_sequence_name(path)
+            elif output.file_name.endswith(".nrrd") and not output.may_be_dicom:
                 require_volume_name(path)
             elif output.file_name.endswith(".mrk.json"):
                 require_centerline_name(path)

@@ -33,7 +33,7 @@ class Fdk:
         excess = round(2 * geometry.centre_column.mean() - (detector.columns - 1)) if is_half_fan(geometry) else 0
         self._padding = max(-excess, 0), max(excess, 0)
         wide = replace(detector, columns=detector.columns + abs(excess))
-        self._wide = replace(geometry, detector=wide, centre_column=geometry.centre_column + self._padding[0])
+        self.wide = replace(geometry, detector=wide, centre_column=geometry.centre_column + self._padding[0])
 
     def _weights(self, views: slice) -> np.ndarray:
         detector, vectors = self._geometry.detector, packed(self._geometry.vectors()[views, None, None])
@@ -47,25 +47,25 @@ class Fdk:
         fan_step = detector.curved * detector.column_mm / self._geometry.detector_distance_mm
         return ramp_filter(rows, detector.column_mm, self._window, fan_step)
 
-    def _filtered(self, projections: np.ndarray, views: slice) -> np.ndarray:
+    def filtered(self, projections: np.ndarray, views: slice) -> np.ndarray:
         return self._ramp(np.pad(projections * self._weights(views), ((0, 0), (0, 0), self._padding)))
 
     def __call__(self, projections: np.ndarray) -> np.ndarray:
-        return BackProjector(self._wide, self._grid, self._backend, True)(self._filtered(projections, slice(None)))
+        return BackProjector(self.wide, self._grid, self._backend, True)(self.filtered(projections, slice(None)))
 
     def T(self, array: np.ndarray) -> np.ndarray:
-        rows = self._ramp(BackProjector(self._wide, self._grid, self._backend, True).T(array))
+        rows = self._ramp(BackProjector(self.wide, self._grid, self._backend, True).T(array))
         return rows[..., self._padding[0] :][..., : self._geometry.detector.columns] * self._weights(slice(None))
 
     def reconstruct(self, scan: Scan, motion: Motion | None, progress: Progress) -> np.ndarray:
         """As calling it, a chunk of views at a time, and following the tissue if there is `motion`."""
-        volume, grid, pixels = columns_of(self._grid), grid_vector(self._grid), pixel_vector(self._wide)
-        vectors = packed(self._wide.vectors())
+        volume, grid, pixels = columns_of(self._grid), grid_vector(self._grid), pixel_vector(self.wide)
+        vectors = packed(self.wide.vectors())
         fields = motion.kernel_fields(self._geometry, self._grid) if motion else None
         for start in range(0, len(vectors), VIEWS_PER_CHUNK):
             progress(start / len(vectors), "Reconstructing")
             views = slice(start, start + VIEWS_PER_CHUNK)
-            image = with_border(self._filtered(scan.read(views), views), extend_rows=True)
+            image = with_border(self.filtered(scan.read(views), views), extend_rows=True)
             if motion is None or fields is None:
                 self._backend.back_project(volume, grid, vectors[views], pixels, image, 2, False)
             else:

@@ -42,12 +42,17 @@ def make_grid(
     return Volume(np.broadcast_to(np.float32(0), counts[::-1]), spacing_mm, middle_mm - (counts - 1) / 2 * spacing_mm)
 
 
+def in_field_of_view(grid: Volume, geometry: Geometry) -> np.ndarray:
+    """For the pixels of a slice."""
+    x_mm, y_mm = (grid.origin_mm[axis] + np.arange(grid.size[axis]) * grid.spacing_mm[axis] for axis in range(2))
+    return np.asarray(np.hypot(x_mm, y_mm[:, None]) <= geometry.field_radius_mm)
+
+
 def to_hounsfield(attenuation: np.ndarray, grid: Volume, scan: Scan) -> Volume:
     """What lies outside the field of view, or was not seen from every direction, becomes -1024."""
     values_hu = np.multiply(attenuation, np.float32(1000 / scan.water_per_mm), order="C")
     values_hu -= 1000
-    x_mm, y_mm = (grid.origin_mm[axis] + np.arange(grid.size[axis]) * grid.spacing_mm[axis] for axis in range(2))
-    values_hu[:, np.hypot(x_mm, y_mm[:, None]) > scan.geometry.field_radius_mm] = AIR_HU
+    values_hu[:, ~in_field_of_view(grid, scan.geometry)] = AIR_HU
     values_hu[np.isnan(values_hu)] = AIR_HU
     return grid.with_array(values_hu)
 

@@ -37,7 +37,7 @@ def _coverage(geometry: Geometry, weights: np.ndarray, grid: Volume, backend: Ba
     return np.maximum(total, 0.05 * total.max() + 1e-6)
 
 
-def smooth_total_variation(image: np.ndarray, strength: float) -> np.ndarray:
+def smooth_total_variation(image: np.ndarray, strength: float | np.ndarray) -> np.ndarray:
     """Chambolle's projection: it evens out differences of about `strength` and keeps edges.
 
     scikit-image's variant takes other steps, so it would change stored simulations when they are replayed.

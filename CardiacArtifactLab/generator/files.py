@@ -97,6 +97,8 @@ def replay_simulation(
             str(stored["kind"]),
             dict(stored["settings"], seed=int(stored["seed"]), raw=bool(stored["raw"])),
         )
+        if kind == "leads":
+            settings.setdefault("fit_heart", False)
         settings["centerlines"] = [Centerline(**line) for line in stored["centerlines"]]
         settings["trace"] = stored["trace"] and BreathingTrace(**stored["trace"])
     return simulate(kind, volume, inhale=inhale, device=device, progress=progress, **settings)

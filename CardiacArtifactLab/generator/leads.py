@@ -7,6 +7,7 @@ import numpy as np
 
 from ..anatomy.body import heart_centre_mm
 from ..anatomy.heart import STANDARD_HEART
+from ..anatomy.heart_fit import HeartFit
 from ..anatomy.sampling import Sampler
 from ..core.centerline import Centerline
 from ..core.changes import as_float, plus_change
@@ -15,7 +16,7 @@ from ..core.progress import Progress, portion
 from ..core.volume import Volume, crop_around, reorient
 from ..ct.simulation import simulate_scan
 from ..metal.clutter import paint_calcium, paint_dense_contrast, random_metal_clutter
-from ..metal.leads import KNOT_PHASES, Lead, beating_wires, template_knots
+from ..metal.leads import KNOT_PHASES, VENA_CAVA, Lead, beating_wires, template_knots
 from ..metal.networks import CLIP_HU
 from ..metal.simulation import ShortScan, scan_with_wires, with_wires
 from ..metal.wires import Wire, occupancy
@@ -49,10 +50,18 @@ def simulate_leads(
     device: str,
     progress: Progress,
 ) -> Simulation:
-    """Without its `landmarks_mm`, the heart is taken to be the standard one."""
-    if settings.heart_centre_mm is not None or landmarks_mm is None:
+    """Without its `landmarks_mm`, the standard heart is fitted to the volume, or else put at the heart's centre."""
+    fit = None
+    if settings.heart_centre_mm is None and landmarks_mm is None and settings.fit_heart:
+        landmarks_mm = (fit := HeartFit(clean, heart_centre_mm(clean))).landmarks_mm
+    elif settings.heart_centre_mm is not None or landmarks_mm is None:
         landmarks_mm = STANDARD_HEART.landmarks_mm + (settings.heart_centre_mm or heart_centre_mm(clean))
     knots = [(name, template_knots(name, landmarks_mm, rng)) for name in settings.leads]
+    if fit:
+        for name, knots_mm in knots:
+            # Beyond the atrium, a lead in the coronary sinus belongs on the heart, not in it.
+            inside = slice(len(VENA_CAVA) + 1 if name == "coronary-sinus" else None)
+            knots_mm[inside] = fit.in_blood(knots_mm[inside], len(VENA_CAVA))
     knots = [(curve.name, curve.resampled(KNOT_STEP_MM).points_mm) for curve in curves] or knots
     leads = [
         Lead(

@@ -8,8 +8,8 @@ from ..core.records import RecordFormat
 from ..core.scan import Scan
 from ..core.volume import Volume
 
-PARAMETERS = RecordFormat("simulation", 2, "Give the parameters.json that a simulation wrote.")
-"""Version 2 added settings of the protocol. Their defaults are what version 1 simulated."""
+PARAMETERS = RecordFormat("simulation", 3, "Give the parameters.json that a simulation wrote.")
+"""Version 2 added settings of the protocol. Their defaults are what version 1 simulated. Version 3 fits leads."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,7 @@ class LeadSettings(CardiacScanSettings):
     heart_centre_mm: Sequence[float] | None = field(
         default=None, metadata={"point": True, "about": "The heart's centre in LPS. Default: estimated."}
     )
+    fit_heart: bool = _flag(True, "Unless the heart's centre is given, fit the templates into your volume's chambers.")
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ from ..anatomy.tracing import trace_centerline
 from ..core.centerline import Centerline
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
-from ..core.volume import Volume, crop_around, reorient
+from ..core.volume import Volume
 from ..motion.raw import reconstruct_coronaries
 from ..motion.results import MotionCorrection
 from ..motion.scores import VesselScores
 from ..operations.motion import Scoring
 from ..operations.running import Source, read_phases
+from ..report.stacks_figure import around_vessels
 from . import operations
 
 
@@ -41,8 +42,7 @@ def _side_by_side(volumes: list[Volume], scores: VesselScores) -> tuple[str, Vol
 
 
 def _axial_side_by_side(correction: MotionCorrection) -> Volume:
-    points_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels])
-    before, after = (crop_around(reorient(v), points_mm, 25) for v in (correction.original, correction.volume))
+    before, after = around_vessels(correction)
     return before.with_array(np.concatenate([before.array, after.array], axis=2))
 
 

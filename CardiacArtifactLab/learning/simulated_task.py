@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import torch
@@ -67,14 +68,16 @@ class SimulatedTask:
     test_samples = 2000
     tests_on_draws = True
     follows_look = False
+    trains_on_all_patients = False
+    """Where real anatomy is too scarce to set any aside, phantoms alone validate."""
 
     def __init__(self, site: Site) -> None:
-        self.site = site
+        self.site, self.is_fine_tuning = site, False
         self.stored: list[SampleDataset] = []
         """Splits of a dataset, which then replace the simulation."""
 
     def real_cases(self) -> list[Case]:
-        return [Case("real", name) for name in self.site.volumes]
+        return [Case("real", name, "train" if self.trains_on_all_patients else "") for name in self.site.volumes]
 
     def procedural_cases(self, prefix: str, count: int) -> list[Case]:
         return [Case(group, f"{prefix}-{n}") for group in self.procedural_groups for n in range(count)]
@@ -82,6 +85,10 @@ class SimulatedTask:
     def cases(self) -> list[Case]:
         stored = [case for split in self.stored for case in split.cases]
         return stored or self.procedural_cases("train", self.procedural_count) + self.real_cases()
+
+    def architecture_from(self, own: Mapping[str, Any], card: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What to train when starting from a model of the same preset, which an earlier release may have shaped."""
+        return card["architecture"] if card["task"] == self.name else own
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         raise NotImplementedError

@@ -10,7 +10,7 @@ from ..core.volume import Volume
 from .wires import Wire
 
 
-def _still_wire(waypoints_mm: np.ndarray, radius_mm: float, density_hu: float) -> Wire:
+def still_wire(waypoints_mm: np.ndarray, radius_mm: float, density_hu: float) -> Wire:
     points_mm = vessel_through("", waypoints_mm, 0, 0).centerline.points_mm[::2]
     return Wire(points_mm[None], np.full(len(points_mm), radius_mm), np.full(len(points_mm), density_hu))
 
@@ -32,7 +32,7 @@ def sternal_wires(middle_mm: np.ndarray, rng: np.random.Generator) -> list[Wire]
         loop_mm = np.column_stack([rng.uniform(9, 17) * np.sin(angles), -rng.uniform(5, 9) * np.cos(angles), rise_mm])
         loop_mm += middle_mm + [0, 0, height_mm] + rng.normal(0, 0.6, loop_mm.shape)
         twist_mm = loop_mm[0] + np.linspace([0, 0, 0], rng.normal([0, -2, 0], [5, 1, 5]), 3)
-        wires += [_still_wire(loop_mm, radius_mm, density_hu), _still_wire(twist_mm, 1.5 * radius_mm, density_hu)]
+        wires += [still_wire(loop_mm, radius_mm, density_hu), still_wire(twist_mm, 1.5 * radius_mm, density_hu)]
     return wires
 
 
@@ -43,7 +43,7 @@ def ecg_cable(sternum_at_mm: np.ndarray, rng: np.random.Generator) -> Wire:
         for reach in (130, 110)
     )
     y_mm = -rng.uniform(22, 50) + x_mm**2 / 450
-    return _still_wire(
+    return still_wire(
         sternum_at_mm + np.column_stack([x_mm, y_mm, z_mm]), rng.uniform(0.25, 0.6), rng.uniform(5e3, 16e3)
     )
 
@@ -61,7 +61,7 @@ def stent(middle_mm: np.ndarray, rng: np.random.Generator) -> list[Wire]:
     )
     strut_mm, density_hu = rng.uniform(0.15, 0.4) if graft else rng.uniform(0.1, 0.2), rng.uniform(6000, 18000)
     return [
-        _still_wire(middle_mm + (ring_mm + [0, 0, n * pitch_mm]) @ frame.T, strut_mm, density_hu) for n in range(-3, 4)
+        still_wire(middle_mm + (ring_mm + [0, 0, n * pitch_mm]) @ frame.T, strut_mm, density_hu) for n in range(-3, 4)
     ]
 
 

@@ -1,7 +1,6 @@
-"""From a probability in each voxel to whole leads: long connected runs, as labels and as curves."""
+"""From a probability in each voxel to whole leads: long connected runs, as curves and as labels."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -12,95 +11,104 @@ from ..core.centerline import Centerline
 from ..core.volume import Volume
 
 FAINTEST = 0.2
-CELL_MM, GAP_MM = 1.2, 4.5
+CELL_MM, GAP_MM, AXIS_MM = 1.2, 4.5, 2.5
 SHORTEST_MM = 40.0
 """A lead reaches this far from end to end, unless the volume is thinner. A sternal wire does not."""
-SHORTEST_BRANCH_MM = 14.0
-AROUND_MM, WIDEST_MM2, BLOOD_HU = 6.0, 14.0, (-150, 700)
-"""Two leads of 3 mm side by side have this cross-section, and blood or muscle these values."""
-DIRECTIONS = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
+SHORTEST_BRANCH_MM, APART_MM = 9.0, 4.0
+"""A further lead runs this long at this distance from the others."""
+ENTRY_MM = 25.0
+TOUCHING_MM = 3.0
 
 
-@dataclass(frozen=True, eq=False)
-class FoundLeads:
-    """`points_mm` are spread over all of them, about `CELL_MM` apart."""
-
-    labels: np.ndarray
-    curves: list[Centerline]
-    points_mm: np.ndarray
+def points_of(curves: Sequence[Centerline]) -> np.ndarray:
+    return np.concatenate([np.zeros((0, 3)), *(curve.resampled(1.0).points_mm for curve in curves)])
 
 
-def _paths(points_mm: np.ndarray, graph: sparse.csr_array) -> list[np.ndarray]:
-    """From the highest point, where leads enter the heart, to each far end. Leads that touch share that stretch."""
-    root, tree = int(points_mm[:, 2].argmax()), KDTree(points_mm)
-    away_mm, before = csgraph.dijkstra(graph, directed=False, indices=root, return_predecessors=True)
-    paths: list[np.ndarray] = []
-    visited = [root]
-    while not paths or away_mm.max() > SHORTEST_BRANCH_MM:
-        path = [int(away_mm.argmax())]
-        while path[-1] != root:
-            path.append(int(before[path[-1]]))
-        visited += path
+def named(courses_mm: Sequence[np.ndarray]) -> list[Centerline]:
+    return [Centerline(f"Lead {number}", course_mm) for number, course_mm in enumerate(courses_mm, 1)]
+
+
+def _farthest(graph: sparse.csr_array, start: int) -> int:
+    return int(csgraph.dijkstra(graph, directed=False, indices=start).argmax())
+
+
+def _entries(tree: KDTree, graph: sparse.csr_array) -> list[int]:
+    """The upper end, where leads enter. Those that come through the top slice may do so side by side."""
+    points_mm, far = tree.data, _farthest(graph, int(tree.data[:, 2].argmin()))
+    top = max(far, _farthest(graph, far), key=lambda end: points_mm[end, 2])
+    if np.ptp(points_mm[:, 2]) < ENTRY_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
+        return [top]
+    return [n for n in tree.query_ball_point(points_mm[top], ENTRY_MM) if points_mm[n, 2] > points_mm[top, 2] - CELL_MM]
+
+
+def _routes(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[list[int]]:
+    """From the entries to each far end. A route avoids the earlier ones, so leads share only where they touch."""
+    points_mm, entries, edges = tree.data, _entries(tree, graph), graph.tocoo()
+    away_mm = csgraph.dijkstra(graph, directed=False, indices=entries, min_only=True)
+    routes: list[list[int]] = []
+    apart_mm, ends = np.full(len(points_mm), np.inf), sure.copy()
+    while ends.any():
+        tolls = np.where(apart_mm < APART_MM, 5, np.where(sure, 1, 2))
+        tolled = sparse.csr_array(
+            (edges.data * (tolls[edges.row] + tolls[edges.col]), (edges.row, edges.col)), graph.shape
+        )
+        before = csgraph.dijkstra(tolled, directed=False, indices=entries, min_only=True, return_predecessors=True)[1]
+        route = [int(np.where(ends if routes else True, away_mm, -1).argmax())]
+        ends[tree.query_ball_point(points_mm[route[0]], APART_MM)] = False
+        while before[route[-1]] >= 0:
+            route.append(int(before[route[-1]]))
+        steps_mm = np.linalg.norm(np.diff(points_mm[route], axis=0), axis=1)
+        if not routes or steps_mm[apart_mm[route[:-1]] > APART_MM].sum() > SHORTEST_BRANCH_MM:
+            routes.append(route[::-1])
+            apart_mm = np.minimum(apart_mm, KDTree(points_mm[route]).query(points_mm)[0])
+            ends &= apart_mm > APART_MM + CELL_MM
+    return routes
+
+
+def _courses(points_mm: np.ndarray, weights: np.ndarray, graph: sparse.csr_array, sure: np.ndarray) -> list[np.ndarray]:
+    tree, courses_mm = KDTree(points_mm), []
+    for route in _routes(tree, graph, sure):
         # A shortest path cuts corners; the mean of what lies around it is the axis.
-        axis_mm = np.array([points_mm[near].mean(axis=0) for near in tree.query_ball_point(points_mm[path[::-1]], 2.5)])
+        axis_mm = points_mm[route]
+        for _ in range(2):
+            around = tree.query_ball_point(axis_mm, AXIS_MM)
+            axis_mm = np.array([np.average(points_mm[near], 0, weights[near] ** 2) for near in around])
         even_mm = Centerline("", axis_mm).resampled(1.0).points_mm
-        paths.append(ndimage.gaussian_filter1d(even_mm, 1.5, axis=0, mode="nearest"))
-        away_mm = csgraph.dijkstra(graph, directed=False, indices=visited, min_only=True)
-    return paths
+        courses_mm.append(ndimage.gaussian_filter1d(even_mm, 1.5, axis=0, mode="nearest"))
+    return courses_mm
 
 
-def _free_length_mm(image: Volume, cells_mm: np.ndarray, metal_mm3: np.ndarray) -> float:
-    """How far a thin run lies in blood. A cable lies on the skin, and a vein of dense contrast is mostly thick."""
-    near = KDTree(cells_mm).query_ball_point(cells_mm, AROUND_MM)
-    section_mm2 = np.array([metal_mm3[cells].sum() for cells in near]) / (2 * AROUND_MM)
-    if np.average(section_mm2 < WIDEST_MM2, weights=metal_mm3) < 0.5:
-        return 0.0
-    around_mm = cells_mm[:, None] + AROUND_MM * DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
-    around_hu = image.nearest_values(around_mm.reshape(-1, 3)).reshape(len(cells_mm), -1)
-    in_blood = ((around_hu > BLOOD_HU[0]) & (around_hu < BLOOD_HU[1])).mean(axis=1) > 0.6
-    return float((metal_mm3 / section_mm2)[in_blood].sum())
-
-
-def likely_voxels(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The z, y and x indices `[3, n]` of the voxels that may belong to a lead, and their probabilities."""
-    voxels = np.nonzero(probability > FAINTEST)
-    return np.array(voxels), probability[voxels]
-
-
-def find_leads(probability: Volume, image: Volume | None = None) -> FoundLeads:
-    """On a volume whose third axis is z. Labels cover where the probability is above a half.
-
-    With the `image`, a run must also be thin, and lie free in blood for part of its length.
-    """
-    return leads_among(probability, *likely_voxels(probability.array), image)
-
-
-def leads_among(grid: Volume, voxels: np.ndarray, values: np.ndarray, image: Volume | None) -> FoundLeads:
-    """As `find_leads`, from the likely voxels alone."""
-    labels, voxels_mm = np.zeros(grid.array.shape, np.uint8), grid.to_mm(voxels[::-1].T)
+def lead_courses(probability: Volume, gap_mm: float = GAP_MM) -> list[np.ndarray]:
+    """The points of each long run, on a volume whose third axis is z. A run may have gaps."""
+    voxels = np.nonzero(probability.array > FAINTEST)
+    # In the volume's own rounded frame, so that equally short routes are chosen alike wherever it lies.
+    values, voxels_mm = probability.array[voxels], np.transpose(voxels)[:, ::-1] * probability.spacing_mm.round(5)
     if not len(values):
-        return FoundLeads(labels, [], voxels_mm)
+        return []
     cell_of = np.unique(voxels_mm // CELL_MM, axis=0, return_inverse=True)[1].ravel()
-    cells_mm = (
-        np.column_stack([np.bincount(cell_of, axis * values) for axis in voxels_mm.T])
-        / np.bincount(cell_of, values)[:, None]
-    )
-    tree = KDTree(cells_mm)
-    graph = tree.sparse_distance_matrix(tree, max(GAP_MM, 1.8 * grid.spacing_mm[2]), output_type="coo_matrix").tocsr()
+    weights = np.bincount(cell_of, values)
+    cells_mm = np.column_stack([np.bincount(cell_of, axis * values) for axis in voxels_mm.T]) / weights[:, None]
+    tree, reach_mm = KDTree(cells_mm), max(gap_mm, 1.8 * probability.spacing_mm[2])
+    graph = tree.sparse_distance_matrix(tree, reach_mm, output_type="coo_matrix").tocsr()
     # Squaring makes a path follow the metal, and jump a gap only where it must.
     graph.data = np.maximum(graph.data, graph.data**2 / (2 * CELL_MM))
     count, group_of = csgraph.connected_components(graph, directed=False)
-    metal_mm3 = np.bincount(cell_of, values > 0.5) * grid.spacing_mm.prod()
-    needed_mm = float(np.clip(0.8 * grid.size[2] * grid.spacing_mm[2], 8, SHORTEST_MM))
-    paths, kept = [], []
-    for group in range(count):
-        cells = np.flatnonzero(group_of == group)
-        sure = cells[metal_mm3[cells] > 0]
-        if len(sure) <= 0.3 * len(cells) or np.linalg.norm(np.ptp(cells_mm[sure], axis=0)) < needed_mm:
-            continue
-        if image is None or _free_length_mm(image, cells_mm[sure], metal_mm3[sure]) >= needed_mm / 2:
-            kept.append(group)
-            labels[tuple(axis[(group_of[cell_of] == group) & (values > 0.5)] for axis in voxels)] = min(len(kept), 255)
-            paths += _paths(cells_mm[cells], graph[cells][:, cells])
-    curves = [Centerline(f"Lead {number}", path) for number, path in enumerate(paths, 1)]
-    return FoundLeads(labels, curves, cells_mm[np.isin(group_of, kept)])
+    is_sure = np.bincount(cell_of, values > 0.5) > 0
+    needed_mm = float(np.clip(0.8 * probability.size[2] * probability.spacing_mm[2], 8, SHORTEST_MM))
+    courses_mm = []
+    for cells in (np.flatnonzero(group_of == group) for group in range(count)):
+        sure = cells[is_sure[cells]]
+        if len(sure) > 0.1 * len(cells) and np.linalg.norm(np.ptp(cells_mm[sure], axis=0)) >= needed_mm:
+            courses_mm += _courses(cells_mm[cells], weights[cells], graph[cells][:, cells], is_sure[cells])
+    return [probability.to_mm(course_mm / probability.spacing_mm) for course_mm in courses_mm]
+
+
+def lead_labels(probability: Volume, curves: Sequence[Centerline], within_mm: float) -> np.ndarray:
+    """A number for each group of touching curves, where the probability near them is above a half."""
+    labels, voxels = np.zeros(probability.array.shape, np.uint8), np.nonzero(probability.array > 0.5)
+    if curves and len(voxels[0]):
+        tree = KDTree(points_of(curves))
+        groups = csgraph.connected_components(tree.sparse_distance_matrix(tree, TOUCHING_MM), directed=False)[1]
+        nearest = tree.query(probability.to_mm(np.array(voxels)[::-1].T), distance_upper_bound=within_mm)[1]
+        labels[voxels] = np.append(np.minimum(groups + 1, 255), 0)[nearest]
+    return labels

@@ -1,15 +1,16 @@
 """Removing leads and their streaks from a volume that comes without its projections.
 
-A network estimates what the leads add to each slice. Projecting that gives the values of their shadow in every view.
-Only the shadow is reconstructed and subtracted, so that beyond the metal itself nothing but streaks through it can go.
+A network estimates what the leads add to each slice. Projecting that gives the place and the values of their shadow in
+every view. Whatever falls outside the shadow is taken back, so that beyond the metal only streaks through it can go.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
-from scipy import ndimage
+from scipy import ndimage, special
+from torch.nn import functional
 
 from ..anatomy.resampling import regridded, resample
 from ..anatomy.vessels import distance_to_spheres
@@ -17,124 +18,135 @@ from ..core.changes import as_float
 from ..core.progress import Progress
 from ..core.volume import Volume, slab
 from ..learning.inference import Networks
-from .finding import leads_among, likely_voxels
-from .interpolation import linear_interpolation
 from .networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
 from .virtual_scanner import VirtualScanner, slabs
 
 TRAINED_PIXEL_MM = (0.33, 0.8)
-CANDIDATE_HU = 1200.0
-CONTEXT_PIXELS = 48
-HIDDEN_MM, SWEPT_MM, STREAKS_MM = 3.0, 7.0, 45.0
-"""From a lead's axis: metal hides the tissue; it may have passed during the scan; its streaks are read."""
+ON_LEAD_MM, SWEPT_MM = 4.0, 9.0
+"""From a lead's curve: where the lead may lie, and where it may have passed during the scan."""
+STREAKS_MM, FADING_MM = 32.0, 10.0
+"""The network's streaks are read this far from a lead, and fade out over the last stretch."""
+SMEAR_HU, SHADOW_PIXEL_MM, ROUNDS = 250.0, 1.2, 3
 MIRRORS = [(), (1, 2), (1, 3), (2, 3)]
-
-Box = tuple[slice, slice]
-
-
-def _box_around(mask: np.ndarray, margin_pixels: int) -> Box:
-    rows, columns = (np.flatnonzero(mask.any(axis=axes)) for axes in ((0, 2), (0, 1)))
-    return slice(max(rows[0] - margin_pixels, 0), rows[-1] + margin_pixels + 1), slice(
-        max(columns[0] - margin_pixels, 0), columns[-1] + margin_pixels + 1
-    )
+BATCH_SLICES, CONTEXT_MM = 4, 4.0
 
 
-def _context_slices(image: Volume) -> np.ndarray:
-    """Those that the network sees, counted from the one that it answers for."""
-    return (np.arange(IMAGE_SLICES) - IMAGE_SLICES // 2) * max(round(0.6 / image.spacing_mm[2]), 1)
-
-
-def _trained_grid(upright: Volume) -> Volume:
-    """The volume itself if the network knows its pixel size, or else a grid with one that it knows."""
-    pixel_mm = float(upright.spacing_mm[:2].mean())
-    if TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] and np.ptp(upright.spacing_mm[:2]) <= 0.1 * pixel_mm:
-        return upright
-    return regridded(upright, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, upright.spacing_mm[2]))
-
-
-def _on_trained_grid(image: Volume) -> Volume:
-    return image if (grid := _trained_grid(image)) is image else resample(image, grid)
-
-
-def _answers(networks: Networks, image: Volume, at: slice, box: Box, mirrors: Sequence[tuple[int, ...]]) -> np.ndarray:
-    """The artifact in HU and the probability of a lead, as `[2, z, y, x]`."""
-    offsets = _context_slices(image)
+def _answers(
+    image: Volume, at: slice, box: tuple[slice, slice], networks: Networks, members: list[ArtifactNet]
+) -> np.ndarray:
+    """The artifact in HU and the logit of a lead, as `[2, z, y, x]`: the mean over members and mirrored views."""
     answers = []
-    for number in range(at.start, at.stop):
-        stack = torch.from_numpy(image.array[:, *box][np.clip(number + offsets, 0, len(image.array) - 1)])[None].clamp(
-            max=CLIP_HU
-        )
-        views = networks.mean(IMAGE_TASK, ArtifactNet, torch.cat([stack.flip(axes) for axes in mirrors])).split(1)
-        answers.append(
-            sum(view.flip([a for a in axes if a > 1]) for view, axes in zip(views, mirrors, strict=True)) / len(mirrors)
-        )
-    artifact_hu, logit = torch.cat(answers).unbind(1)
-    beyond_clip_hu = np.maximum(image.array[at, *box] - CLIP_HU, 0)
-    return np.stack([artifact_hu.numpy() + beyond_clip_hu, logit.sigmoid().numpy()])
+    for member in members:
+        offsets = (np.arange(IMAGE_SLICES) - IMAGE_SLICES // 2) * max(round(member.step_mm / image.spacing_mm[2]), 1)
+        numbers = np.clip(np.arange(at.start, at.stop)[:, None] + offsets, 0, len(image.array) - 1)
+        stacks = torch.from_numpy(image.array[:, *box][numbers]).clamp(max=CLIP_HU).to(networks.device)
+        answers += [member(stacks.flip(axes)).flip([axis for axis in axes if axis > 1]) for axes in MIRRORS]
+    return torch.stack(answers).mean(0).transpose(0, 1).cpu().numpy()
 
 
-def locate_leads(upright: Volume, networks: Networks, progress: Progress) -> np.ndarray:
-    """Points all over the leads. It looks wherever something is bright enough to be one, a few slices at a time."""
-    count, reach, found = len(upright.array), _context_slices(upright)[-1], [likely_voxels(np.zeros((0, 0, 0)))]
-    for first in range(0, count, 4):
-        progress(first / count, "Looking for leads")
-        if upright.array[first : first + 4].max() <= CANDIDATE_HU:
-            continue
-        start = max(first - reach, 0)
-        image = _on_trained_grid(as_float(slab(upright, slice(start, first + 4 + reach))))
-        at = slice(first - start, min(first + 4, count) - start)
-        if (bright := image.array[at] > CANDIDATE_HU).any():
-            box = _box_around(bright, CONTEXT_PIXELS)
-            voxels, values = likely_voxels(_answers(networks, image, at, box, MIRRORS[:1])[1])
-            found.append((voxels + [[first], [box[0].start], [box[1].start]], values))
-    voxels, values = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
-    return leads_among(_trained_grid(upright), voxels, values, upright).points_mm
+def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -> tuple[np.ndarray, np.ndarray]:
+    """The artifact and the probability of a lead in the slices `at`, wherever there is any `trust`."""
+    artifact_hu, probability = np.zeros((2, *trust.shape), np.float32)
+    for first in range(0, len(trust), BATCH_SLICES):
+        some = slice(first, min(first + BATCH_SLICES, len(trust)))
+        for box in ndimage.find_objects(ndimage.label(trust[some].any(axis=0))[0]):
+            # Few distinct sizes, since each is compiled anew.
+            rows, columns = (slice(part.start, part.start + -(-(part.stop - part.start) // 16) * 16) for part in box)
+            numbers = slice(at.start + some.start, at.start + some.stop)
+            work = partial(_answers, image, numbers, (rows, columns), networks)
+            streaks_hu, logits = networks.run(IMAGE_TASK, ArtifactNet, work)
+            artifact_hu[some, rows, columns] = streaks_hu
+            probability[some, rows, columns] = special.expit(logits)
+    return artifact_hu, probability
 
 
-def _shadow_image_hu(piece: Volume, artifact_hu: np.ndarray, distance_mm: np.ndarray, device: str) -> np.ndarray:
-    """The part of an artifact that rays through the leads can explain."""
-    scanner = VirtualScanner(piece, device)
-    shaded = scanner.project(distance_mm < SWEPT_MM) > 0
-    sums = scanner.project(artifact_hu)
-    return scanner.reconstruct(sums - linear_interpolation(sums, shaded))
+def _in_plane(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Each slice on other pixels over the same square."""
+    planes = torch.from_numpy(array)[None]
+    return functional.interpolate(planes, shape, mode="bilinear", antialias=shape[0] < array.shape[1])[0].numpy()
+
+
+def _along_shadow(
+    piece: Volume, artifact_hu: np.ndarray, trust: np.ndarray, metal: np.ndarray, device: str
+) -> np.ndarray:
+    """The artifact as far as rays through the `metal` explain it, continued to where the network was not asked.
+
+    Sharp metal would not survive projection and reconstruction. So only what is taken back goes through them, and that
+    is smooth enough for coarse pixels.
+    """
+    fine = artifact_hu.shape[1:]
+    shape = tuple(
+        np.maximum(np.rint(np.array(fine) * piece.spacing_mm[1::-1] / SHADOW_PIXEL_MM), 4).astype(int).tolist()
+    )
+    trusted_hu = trust * artifact_hu
+    known_hu, known, metal = (_in_plane(array, shape) for array in (trusted_hu, trust, metal.astype(np.float32)))
+    spacing_mm = piece.spacing_mm * [*np.divide(fine, shape)[::-1], 1]
+    scanner = VirtualScanner(replace(piece, array=known_hu, spacing_mm=spacing_mm), device, views=min(max(shape), 160))
+    shaded = ndimage.maximum_filter1d(scanner.project(metal) > 1e-6, 3)
+    unshaded = 1 - ndimage.uniform_filter1d(shaded.astype(np.float32), 3)
+    beyond_hu = back_hu = np.zeros_like(known_hu)
+    for number in range(ROUNDS):
+        beyond_hu = (1 - known) * (known_hu + beyond_hu - back_hu) if number else beyond_hu
+        back_hu = scanner.reconstruct(unshaded * scanner.project(known_hu + beyond_hu))
+    return np.asarray(trusted_hu + _in_plane(np.ascontiguousarray(beyond_hu - back_hu), fine))
+
+
+def _trust(piece: Volume, points_mm: np.ndarray) -> np.ndarray:
+    """1 near the leads of each slice, falling to 0."""
+    trust, indices = np.zeros(piece.array.shape, np.float32), piece.to_index(points_mm)
+    for number in range(len(trust)):
+        near = indices[np.abs(indices[:, 2] - number) * piece.spacing_mm[2] < SWEPT_MM][::3] * [1, 1, 0]
+        plane = slab(piece, slice(1))
+        away_mm = distance_to_spheres(plane, plane.to_mm(near), np.zeros(len(near)), STREAKS_MM)
+        trust[number] = np.minimum((STREAKS_MM - away_mm[0]) / FADING_MM, 1)
+    return trust
 
 
 def _remove(
-    networks: Networks, image: Volume, points_mm: np.ndarray, device: str, progress: Progress
+    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    change_hu, probability = (np.zeros(image.array.shape, np.float32) for _ in range(2))
-    pixel_mm = image.spacing_mm[:2].min()
-    heights = image.to_index(points_mm)[:, 2]
-    used = np.abs(np.arange(len(change_hu))[:, None] - heights).min(axis=1) * image.spacing_mm[2] < SWEPT_MM
-    for number, (at, piece) in enumerate(parts := slabs(image, used)):
-        progress(number / len(parts), "Removing the leads' shadows")
-        distance_mm = distance_to_spheres(piece, points_mm, np.zeros(len(points_mm)), SWEPT_MM + 1)
-        if not (swept := distance_mm < SWEPT_MM).any():
-            continue
-        box, artifact_hu = _box_around(swept, round(STREAKS_MM / pixel_mm)), np.zeros(piece.array.shape, np.float32)
-        artifact_hu[:, *box], probability[at, *box] = _answers(networks, image, at, box, MIRRORS)
-        probability[at] *= distance_mm < HIDDEN_MM
-        away_mm = ndimage.distance_transform_edt(~swept.any(axis=0), image.spacing_mm[1::-1])
-        artifact_hu *= np.clip((STREAKS_MM - away_mm) / 15, 0, 1).astype(np.float32)
-        # Clipped and smeared metal is too sharp to survive projection and reconstruction, so it is taken as estimated.
-        direct = np.clip((SWEPT_MM - distance_mm) / (SWEPT_MM - HIDDEN_MM), 0, 1)
-        change_hu[at] = -direct * artifact_hu - (1 - direct) * _shadow_image_hu(piece, artifact_hu, distance_mm, device)
-    return change_hu, probability
+    piece = slab(image, at)
+    trust = _trust(piece, points_mm)
+    artifact_hu, probability = _estimate(image, at, trust, networks)
+    away_mm = distance_to_spheres(piece, points_mm, np.zeros(len(points_mm)), SWEPT_MM)
+    artifact_hu += np.maximum(piece.array - CLIP_HU, 0) * (away_mm < SWEPT_MM)
+    if (other := (away_mm >= SWEPT_MM) & (probability > 0.5)).any():
+        # A skipped lead stays, with the tissue that it hides.
+        trust *= ~ndimage.maximum_filter(other, 2 * np.rint(ON_LEAD_MM / piece.spacing_mm[::-1]).astype(int) + 1)
+    metal = (away_mm < ON_LEAD_MM / 2) | (away_mm < SWEPT_MM) & (artifact_hu > SMEAR_HU)
+    return -_along_shadow(piece, artifact_hu, trust, metal, device), probability * (away_mm < ON_LEAD_MM)
+
+
+def _remove_on_trained_pixels(
+    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str
+) -> tuple[np.ndarray, np.ndarray]:
+    pixel_mm = float(image.spacing_mm[:2].mean())
+    if TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] and np.ptp(image.spacing_mm[:2]) <= 0.1 * pixel_mm:
+        return _remove(image, at, points_mm, networks, device)
+    trained = resample(image, regridded(image, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, image.spacing_mm[2])))
+    change_hu, probability = _remove(trained, at, points_mm, networks, device)
+    tissue_hu, change_hu, probability = (
+        resample(slab(trained, at).with_array(array), slab(image, at), -np.inf).array
+        for array in (trained.array[at] + change_hu, change_hu, probability)
+    )
+    # Resampling blurs the metal's edge, which subtracting would leave behind as a ring.
+    return np.where(np.abs(change_hu) > 250, tissue_hu - image.array[at], change_hu), probability
 
 
 def remove_leads(
     upright: Volume, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The change in HU and the probability of a lead, for float voxels and the points from `locate_leads`."""
-    if not len(points_mm):
-        return np.zeros_like(upright.array), np.zeros_like(upright.array)
-    image = _on_trained_grid(upright)
-    change_hu, probability = _remove(networks, image, points_mm, device, progress)
-    if image is upright:
-        return change_hu, probability
-    tissue_hu, change_hu, probability = (
-        resample(replace(image, array=array), upright, -np.inf).array
-        for array in (image.array + change_hu, change_hu, probability)
-    )
-    # Resampling blurs the metal's edge, which subtracting would leave behind as a ring.
-    return np.where(np.abs(change_hu) > 250, tissue_hu - upright.array, change_hu), probability
+    """The change in HU and the probability of a lead, for points along the leads."""
+    change_hu, probability = (np.zeros(upright.array.shape, np.float32) for _ in range(2))
+    apart = np.abs(np.arange(len(change_hu))[:, None] - upright.to_index(points_mm)[:, 2]).min(axis=1, initial=np.inf)
+    used, margin = apart * upright.spacing_mm[2] < SWEPT_MM, 2 + round(CONTEXT_MM / upright.spacing_mm[2])
+    for number, (at, _) in enumerate(parts := slabs(upright, used)):
+        progress(number / len(parts), "Removing the leads' shadows")
+        if used[at].any():
+            first = max(at.start - margin, 0)
+            image, own = (
+                as_float(slab(upright, slice(first, at.stop + margin))),
+                slice(at.start - first, at.stop - first),
+            )
+            change_hu[at], probability[at] = _remove_on_trained_pixels(image, own, points_mm, networks, device)
+    return change_hu, probability

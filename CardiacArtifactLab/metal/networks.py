@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
+
+from ..learning.precision import fast_precision
 
 IMAGE_TASK, SHADOW_TASK, INPAINTING_TASK, MODELING_TASK = (
     "metal-image",
@@ -13,11 +16,24 @@ IMAGE_TASK, SHADOW_TASK, INPAINTING_TASK, MODELING_TASK = (
     "metal-inpainting",
     "lead-model",
 )
+FINDER_TASK, FINDER_VOXEL_MM = "lead-finder", 1.5
 IMAGE_SLICES, SHADOW_VIEWS, MODELING_SLICES, PARTIAL_ANGLES = 5, 11, 7, 9
 SHADOW_STEP_DEG = 12 / (SHADOW_VIEWS - 1)
 SHADOW_THRESHOLD, FILLING_THRESHOLD = 0.15, 0.5
 """Modeling takes every likely ray. Filling takes only the sure ones: the others hold more anatomy than metal."""
+SHADOW_UNIT = 0.15
 CLIP_HU = 3071.0
+
+
+def compress_coarse(array_hu: np.ndarray) -> np.ndarray:
+    """What the finder sees. Soft tissue is told from air, and yet the values of metal keep their differences."""
+    array_hu = np.clip(array_hu, -1000, CLIP_HU)
+    return np.asarray(array_hu / 800 + 0.7 * np.tanh(array_hu / 300), np.float32)
+
+
+def _asinh(values: torch.Tensor) -> torch.Tensor:
+    """As torch's own, which is not vectorised."""
+    return torch.log(values.abs() + (values.square() + 1).sqrt()).copysign(values)
 
 
 def _conv(inputs: int, outputs: int, size: int = 3, stride: int = 1, gain: float = 1.0) -> nn.Conv2d:
@@ -60,6 +76,7 @@ class StackUNet(nn.Module):
             for width, count in zip(widths[:-1], layers, strict=False)
         )
         self.head = _conv(widths[0], outputs * fold**2, gain=0.02)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def prepare(self, images: torch.Tensor) -> torch.Tensor:
         """The channels that the first layer sees."""
@@ -109,14 +126,21 @@ def _local_mean(images: torch.Tensor, width: int) -> torch.Tensor:
 
 
 class SegmentationNet(StackUNet):
-    """From line integrals in views `SHADOW_STEP_DEG` apart, the logit of a lead's shadow."""
+    """From line integrals in views `SHADOW_STEP_DEG` apart, the logit of a lead's shadow.
 
-    def __init__(self, widths: Sequence[int], layers: Sequence[int], fold: int) -> None:
-        super().__init__(1, 1, SHADOW_VIEWS, widths, layers, fold)
+    With `values`, a second channel is what the lead adds to each line integral, in units of `SHADOW_UNIT`.
+    """
+
+    def __init__(self, widths: Sequence[int], layers: Sequence[int], fold: int, values: bool = False) -> None:
+        super().__init__(1 + values, 1 + values, SHADOW_VIEWS, widths, layers, fold)
+        self.values = values
 
     def prepare(self, images: torch.Tensor) -> torch.Tensor:
         detail = 15 * (images - _local_mean(images, 13))
-        return detail * torch.rsqrt(1 + detail.abs())
+        compressed = detail * torch.rsqrt(1 + detail.abs())
+        if not self.values:
+            return compressed
+        return torch.cat([compressed, (images - _local_mean(images, 27)) / SHADOW_UNIT], dim=1)
 
 
 class ModelingNet(StackUNet):
@@ -130,17 +154,22 @@ class ModelingNet(StackUNet):
 
 
 class ArtifactNet(nn.Module):
-    """From `IMAGE_SLICES` slices in HU: what leads add to the middle one, and the logit of the leads themselves."""
+    """From `IMAGE_SLICES` slices in HU: what leads add to the middle one, and the logit of the leads themselves.
 
-    def __init__(self, widths: Sequence[int], layers: Sequence[int], fold: int) -> None:
+    The slices lie about `step_mm` apart, or next to each other if they are thicker.
+    """
+
+    def __init__(self, widths: Sequence[int], layers: Sequence[int], fold: int, step_mm: float = 0.6) -> None:
         super().__init__()
+        self.step_mm = step_mm
         self.unet = StackUNet(IMAGE_SLICES + 2, 4, 1, widths, layers, fold)
 
     def forward(self, slices_hu: torch.Tensor) -> torch.Tensor:
         middle_hu = slices_hu[:, IMAGE_SLICES // 2, None]
-        detail = torch.asinh((middle_hu - _local_mean(middle_hu.clamp(-300, 900), 9)) / 60) / 1.5
-        channels = torch.cat([torch.asinh((slices_hu - 200) / 250), middle_hu / 1500, detail], dim=1)
-        streaks, hidden, tissue, logit = self.unet(channels[:, None])[:, 0].unbind(1)
+        detail = _asinh((middle_hu - _local_mean(middle_hu.clamp(-300, 900), 9)) / 60) / 1.5
+        channels = torch.cat([_asinh((slices_hu - 200) / 250), middle_hu / 1500, detail], dim=1)
+        with fast_precision(channels.device):
+            streaks, hidden, tissue, logit = self.unet(channels[:, None])[:, 0].float().unbind(1)
         # Where metal hides the tissue, it is easier to name the tissue's value than the difference.
         behind_hu = torch.lerp(middle_hu[:, 0] - 100 * streaks, 200 + 300 * tissue, torch.sigmoid(2 * hidden - 4))
         return torch.stack([middle_hu[:, 0] - behind_hu, 2 * logit - 5], dim=1)

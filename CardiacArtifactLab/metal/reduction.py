@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from ..core.centerline import Centerline
 from ..core.changes import as_float, on_grid_of, plus_change
 from ..core.devices import projector_device
 from ..core.errors import InputError, require_choice, warn
@@ -13,50 +15,46 @@ from ..core.scan import Scan
 from ..core.volume import Volume, reorient, require_hounsfield, slab
 from ..learning.inference import Networks
 from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
-from .finding import find_leads
-from .image_only import locate_leads, remove_leads
-from .modeling import model_leads
-from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD
+from .finding import lead_courses, lead_labels, named, points_of
+from .image_only import remove_leads
+from .networks import CLIP_HU, INPAINTING_TASK, SHADOW_TASK, SegmentationNet
+from .projections import dypar, subtract_shadows
 from .rescan import RawRescan, VirtualRescan
-from .results import METHODS, MetalReduction
-from .shadows import fill_shadows, largest_components, shadow_probabilities
+from .results import METHODS, SEARCHING_METHODS, MetalReduction
+from .search import edited, search_leads
 
-THICK_SLICE_MM = 2.0
-BEYOND_LEADS_MM = 25.0
+THICK_SLICE_MM = 3.0
+BEYOND_LEADS_MM, LABEL_REACH_MM = 12.0, 6.0
 """Only the slices this near to a lead are worked on, so that a long scan needs no more memory than a short one."""
 
 
-def _dypar(
-    raw: RawRescan, plus: bool, phase_percent: float | None, networks: Networks, device: str, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """The change in HU and the probability of a lead."""
-    likely, shadows = {}, {}
-    for view, values in shadow_probabilities(raw.scan, raw.needed, networks, portion(progress, 0, 0.3)):
-        likely[view], shadows[view] = (
-            np.flatnonzero(values > SHADOW_THRESHOLD),
-            np.flatnonzero(values > FILLING_THRESHOLD),
+def _method(asked: str, source: Volume | Scan, networks: Networks) -> str:
+    if not isinstance(source, Scan) or asked not in ("auto", "subtract"):
+        return "image" if asked == "auto" else asked
+    has_values = networks.run(SHADOW_TASK, SegmentationNet, lambda members: members[0].values)
+    if asked == "subtract" and not has_values:
+        raise InputError(
+            f"This {SHADOW_TASK} model gives no shadow values. Use the method dypar+, or the shipped model."
         )
-    probability = model_leads(raw.scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4))
-    if not find_leads(raw.image.with_array(probability)).curves:
-        return np.zeros_like(probability), np.zeros_like(probability)
-    if not plus:
-        shadows = largest_components(shadows, raw.needed, raw.scan)
-    patched = fill_shadows(raw.scan, shadows, networks if plus else None, portion(progress, 0.4, 0.7))
-    return raw.change_hu(patched, portion(progress, 0.7, 1)), probability
+    return "subtract" if asked == "subtract" or (has_values and not networks.is_own(INPAINTING_TASK)) else "dypar+"
 
 
 def _slices_around(upright: Volume, points_mm: np.ndarray) -> slice:
     if not len(points_mm):
         return slice(0, 1)
     heights, margin = upright.to_index(points_mm)[:, 2], BEYOND_LEADS_MM / upright.spacing_mm[2]
-    return slice(max(int(heights.min() - margin), 0), int(heights.max() + margin) + 2)
+    first = int(np.clip(heights.min() - margin, 0, len(upright.array) - 1))
+    return slice(first, max(int(heights.max() + margin) + 2, first + 1))
 
 
 def _reinsert(change_hu: np.ndarray, image_hu: np.ndarray, probability: np.ndarray, labels: np.ndarray) -> None:
     """Paint the leads where they were in the middle of the scan, as bright as it shows them, with a soft edge."""
     if labels.any():
-        lead_hu, at = np.percentile(image_hu[labels > 0], 95), np.nonzero(labels)
-        change_hu[at] += np.clip(4 * probability[at] - 1.7, 0, 1) * (lead_hu - image_hu[at] - change_hu[at])
+        at = np.nonzero(labels)
+        # On the extended scale, an electrode is brighter than the rest of its lead.
+        near = KDTree(np.transpose(at)).query(np.transpose(at), np.arange(min(30, len(at[0]))) + 1)[1]
+        lead_hu = np.maximum(image_hu[at][near].max(axis=1), min(np.percentile(image_hu[at], 95), CLIP_HU))
+        change_hu[at] += np.minimum(5 * probability[at] - 2.5, 1) * (lead_hu - image_hu[at] - change_hu[at])
 
 
 def reduce_metal(
@@ -64,6 +62,8 @@ def reduce_metal(
     *,
     method: str = "auto",
     reinsert: bool = True,
+    skip_leads: Sequence[int] | None = None,
+    add_leads: Sequence[Centerline] | None = None,
     phase_percent: float | None = None,
     size: Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
@@ -76,9 +76,11 @@ def reduce_metal(
 
     Args:
         source: A volume in HU with thin axial slices, or a raw scan.
-        method: "image" works from the volume alone, and "dypar+" on the projections; "auto" takes whichever fits the
-            source. "dypar", "second-pass" and "nmar" are baselines to compare with.
+        method: "image" works from the volume alone, and "subtract" on the projections; "auto" takes whichever fits
+            the source. "dypar+" and "dypar" are the papers' methods, and "second-pass" and "nmar" are baselines.
         reinsert: Whether to paint the leads back, where they were in the middle of the scan.
+        skip_leads: The numbers, from 1, of found leads that are none and shall stay as they are.
+        add_leads: Curves along leads that were missed, within about 3 mm of them.
         phase_percent: For a raw scan, the cardiac phase to gate at, in percent of the R-R interval.
         size: For a raw scan, the number of voxels along x, y and z. By default they cover the whole scan.
         spacing: For a raw scan, the voxel size in mm along x, y and z.
@@ -101,50 +103,56 @@ def reduce_metal(
     require_choice("method", method, METHODS)
     grid = {"phase_percent": phase_percent, "size": size, "spacing": spacing, "centre_mm": centre_mm}
     networks, device = Networks(model, device), projector_device(device)
-    method = method if method != "auto" else "dypar+" if isinstance(source, Scan) else "image"
-    rescan: RawRescan | VirtualRescan
+    method, add = _method(method, source, networks), add_leads or []
+    skip = [] if skip_leads is None else np.ravel(skip_leads).tolist()
+    if (skip or add) and method not in SEARCHING_METHODS:
+        raise InputError(f"The method {method} cannot skip or add leads. Use {' or '.join(SEARCHING_METHODS)}.")
+    raw = None
     if isinstance(source, Scan):
-        rescan = RawRescan(source, grid | {"device": device}, portion(progress, 0, 0.25))
-        original, progress = rescan.image, portion(progress, 0.25, 1)
+        raw = RawRescan(source, grid | {"device": device}, portion(progress, 0, 0.15))
+        original, progress = raw.image, portion(progress, 0.15, 1)
     else:
-        if method.startswith("dypar") or any(value is not None for value in grid.values()):
+        if method.startswith(("dypar", "subtract")) or any(value is not None for value in grid.values()):
             raise InputError(
-                "DyPAR, a cardiac phase and an output grid need a raw scan. For a volume, use the method image."
+                "DyPAR, subtracting, a cardiac phase and an output grid need a raw scan. "
+                "For a volume, use the method image."
             )
         require_hounsfield(source)
         original = source
-    at, upright = slice(None), reorient(original)
-    if method == "image":
-        points_mm = locate_leads(upright, networks, portion(progress, 0, 0.3))
-        at, progress = _slices_around(upright, points_mm), portion(progress, 0.3, 1)
-    if original is source:
-        rescan = VirtualRescan(as_float(slab(upright, at)), device)
-    image = slab(upright, at) if original is not source else rescan.image
+    at, upright, found, curves = slice(None), reorient(original), [], []
+    if method in SEARCHING_METHODS:
+        searched = raw.surroundings(portion(progress, 0, 0.1)) if raw and method == "subtract" else upright
+        found = search_leads(searched, networks, portion(progress, 0.1, 0.2))
+        curves, progress = edited(found, skip, add, searched), portion(progress, 0.2, 1)
+        at = _slices_around(upright, points_of(curves)) if method == "image" or not curves else at
+    image = slab(upright, at)
     if method in THRESHOLDS_HU:
+        rescan = raw or VirtualRescan(as_float(image), device)
         metal = threshold_metal(image.array, method)
         probability, labels = metal.astype(np.float32), metal.astype(np.uint8)
         change_hu = (
             (nmar if method == "nmar" else second_pass)(rescan, metal, progress) if metal.any() else 0 * probability
         )
         change_hu[metal] *= not reinsert
-        curves = find_leads(image.with_array(probability)).curves
+        curves = named(lead_courses(image.with_array(probability)))
+        del rescan
     else:
-        if isinstance(rescan, RawRescan) and method != "image":
-            change_hu, probability = _dypar(rescan, method == "dypar+", phase_percent, networks, device, progress)
+        if raw and method not in SEARCHING_METHODS:
+            change_hu, probability = dypar(raw, method == "dypar+", phase_percent, networks, device, progress)
+            curves = named(lead_courses(image.with_array(probability)))
+        elif raw and curves and method == "subtract":
+            change_hu, probability = subtract_shadows(raw, points_of(curves), phase_percent, networks, device, progress)
         else:
-            change_hu, probability = remove_leads(image, points_mm, networks, device, progress)
-        found = find_leads(image.with_array(probability))
-        labels, curves = found.labels, found.curves
-        if not curves:
-            change_hu[:] = 0
-        elif reinsert:
+            change_hu, probability = remove_leads(image, points_of(curves), networks, device, progress)
+        labels = lead_labels(image.with_array(probability), curves, LABEL_REACH_MM)
+        if reinsert:
             _reinsert(change_hu, image.array, probability, labels)
-    if method == "image" and image.spacing_mm[2] > THICK_SLICE_MM:
+    if method == "image" and curves and image.spacing_mm[2] > THICK_SLICE_MM + 0.01:
         warn(
-            f"The slices are {image.spacing_mm[2]:g} mm thick, and the network knows 1.6 mm at most. Use thinner ones."
+            f"The slices are {image.spacing_mm[2]:g} mm thick, and the networks know {THICK_SLICE_MM:g} mm at most. "
+            "Use thinner ones."
         )
     networks.warn_if_unused()
-    del image, rescan
     probability_map, label_map = on_grid_of(original, probability, at), on_grid_of(original, labels, at)
     del probability, labels
     if original is source:
@@ -153,4 +161,5 @@ def reduce_metal(
         # A reconstruction is not clipped: below air lie dark streaks, not padding.
         corrected = original.with_array(original.array.copy())
         corrected.array[at] += change_hu
-    return MetalReduction(corrected, original, label_map, probability_map, curves, method)
+    skipped = [found[number - 1] for number in sorted(set(skip))]
+    return MetalReduction(corrected, original, label_map, probability_map, curves, method, skipped=skipped)

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.centerline import runs_of
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
-from ..core.volume import Volume
+from ..core.volume import AIR_HU, Volume, slab
 from ..ct.awcr import Awcr
 from ..ct.backends import choose_backend, packed
 from ..ct.operators import Projector
@@ -17,6 +17,7 @@ from ..ct.reconstruction import reconstruct
 from .virtual_scanner import VirtualScanner, slabs
 
 VIEWS_PER_CHUNK = 100
+SURROUNDINGS_MM, BEYOND_MM = (1.0, 1.0, 1.0), 35.0
 Repair = Callable[..., np.ndarray]
 """From measured line integrals, the mask of the metal's shadow and the projections of any guides, the new ones."""
 
@@ -53,6 +54,17 @@ class RawRescan:
         if percent is not None or np.ptp(scan.geometry.table_mm) > 0.5:
             self.needed = Awcr(scan, choose_backend("cpu"), percent and percent / 100).views_needed(self.image)
 
+    def surroundings(self, progress: Progress) -> Volume:
+        """A coarser reconstruction of all that the rays through `image` cross, since leads anywhere there streak it."""
+        image, geometry = self.image, self.scan.geometry
+        width_mm, centre_mm = 2 * geometry.field_radius_mm, image.to_mm((image.size - 1) / 2) * [0, 0, 1]
+        extent_mm = np.array([width_mm, width_mm, image.size[2] * image.spacing_mm[2] + 2 * BEYOND_MM])
+        size = np.ceil(extent_mm / SURROUNDINGS_MM).astype(int).tolist()
+        grid = {"size": size, "spacing": SURROUNDINGS_MM, "centre_mm": centre_mm.tolist()}
+        wide = reconstruct(self.scan, **self._settings | grid, progress=progress)
+        first, *_, last = np.flatnonzero((wide.array != AIR_HU).any(axis=(1, 2))).repeat(2)
+        return slab(wide, slice(first, last + 1))
+
     def change_hu(self, projections: PatchedProjections, progress: Progress) -> np.ndarray:
         again_hu = reconstruct(replace(self.scan, projections=projections), **self._settings, progress=progress).array
         return np.subtract(again_hu, self.image.array, out=again_hu)
@@ -84,9 +96,9 @@ class VirtualRescan:
         self, metal: np.ndarray, guides_hu: Sequence[np.ndarray], repair: Repair, progress: Progress
     ) -> np.ndarray:
         change_hu, parts = np.zeros_like(self.image.array), slabs(self.image, metal.max(axis=(1, 2)))
-        for number, (at, slab) in enumerate(parts):
+        for number, (at, piece) in enumerate(parts):
             progress(number / len(parts), "Replacing the metal's shadow")
-            scanner = VirtualScanner(slab, self.device)
+            scanner = VirtualScanner(piece, self.device)
             measured, *guides = (scanner.project(array[at] + 1000) for array in (self.image.array, *guides_hu))
             change_hu[at] = scanner.reconstruct(repair(measured, scanner.project(metal[at]) > 1e-6, *guides) - measured)
         return change_hu

@@ -1,11 +1,13 @@
 """What metal artifact reduction returns."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 from ..core.centerline import Centerline
 from ..core.volume import Volume
 
-METHODS = ("auto", "image", "dypar+", "dypar", "second-pass", "nmar")
+METHODS = ("auto", "image", "dypar+", "dypar", "second-pass", "nmar", "subtract")
+SEARCHING_METHODS = ("image", "subtract")
+"""These find the leads first, so leads can be skipped or added."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class MetalReduction:
         probability: The probability, 0 to 1, of a lead in each voxel.
         curves: The course of each lead in LPS mm, ending at its tip.
         method: The method that was used.
+        skipped: The leads that were found, but left as they are on request.
 
     Example:
         >>> tips_mm = [curve.points_mm[-1] for curve in metal.curves]
@@ -31,6 +34,8 @@ class MetalReduction:
     probability: Volume
     curves: list[Centerline]
     method: str
+    _: KW_ONLY
+    skipped: list[Centerline] = field(default_factory=list)
 
     @property
     def message(self) -> str:
@@ -42,6 +47,8 @@ class MetalReduction:
                 if found
                 else "No metal was found, so nothing was changed."
             )
+        if not self.curves and self.skipped:
+            return "Every lead that was found is skipped, so nothing was changed."
         if not self.curves:
             return "No pacemaker lead was found, so nothing was changed."
         leads = "1 lead" if len(self.curves) == 1 else f"{len(self.curves)} leads"

@@ -12,6 +12,7 @@ from ..core.progress import Progress
 from ..core.scan import WATER_PER_MM, Scan
 from ..ct.rebinning import find_sweeps
 from ..learning.inference import Networks
+from ..learning.precision import fast_precision
 from .interpolation import inverse_distance_weighting
 from .networks import INPAINTING_TASK, SHADOW_STEP_DEG, SHADOW_TASK, SHADOW_VIEWS, InpaintingNet, SegmentationNet
 from .rescan import PatchedProjections
@@ -40,29 +41,32 @@ def _chains(scan: Scan, needed: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _follow(scan: Scan, chain: np.ndarray, networks: Networks, members: list[SegmentationNet]) -> np.ndarray:
-    """Probabilities along a chain. Each view is encoded once, and kept while it is some view's neighbour."""
+    """The maps along a chain. Each view is encoded once, and kept while it is some view's neighbour."""
     kept: list[list[torch.Tensor]] = [[] for _ in members]
     probabilities = []
     for views in np.array_split(chain, -(-len(chain) // VIEWS_PER_BATCH)):
         images, answers = torch.stack([_view(scan, view) for view in views]).to(networks.device), []
         for member, levels in zip(members, kept, strict=True):
-            new = member.encode(images)
+            with fast_precision(networks.device):
+                new = member.encode(images)
             levels[:] = (
                 [torch.cat([old[1 - SHADOW_VIEWS :], more]) for old, more in zip(levels, new, strict=True)]
                 if levels
                 else new
             )
             if len(levels[0]) >= SHADOW_VIEWS:
-                answers.append(member.decode([level[None] for level in levels], images.shape[2:])[0, :, 0].sigmoid())
+                with fast_precision(networks.device):
+                    maps = member.decode([level[None] for level in levels], images.shape[2:])[0].float()
+                answers.append(torch.cat([maps[:, :1].sigmoid(), maps[:, 1:]], dim=1))
         if answers:
             probabilities.append(torch.stack(answers).mean(0).half().cpu().numpy())
     return np.concatenate(probabilities)
 
 
-def shadow_probabilities(
+def shadow_maps(
     scan: Scan, needed: np.ndarray, networks: Networks, progress: Progress
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Each needed view's number and map, in no particular order."""
+    """Each needed view's number, with its probabilities and any values stacked, in no particular order."""
     reach, done = SHADOW_VIEWS // 2, 0
     for chain in _chains(scan, needed):
         progress(done / needed.sum(), "Segmenting the leads' shadows")

@@ -1,7 +1,7 @@
 """CoMPACT from end to end: score, read the protocol, correct each shot, realign the shots, and check the result."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,16 +11,18 @@ from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume
-from .assembly import assemble
+from .assembly import Assembly, assemble
 from .ensembles import MotionNetworks
 from .finding.coronaries import find_coronaries
 from .presence import warn_about_misses
-from .raw import open_source
-from .results import NO_VIEW_ANGLE, MotionCorrection, Shot
+from .raw import RawScan, open_source
+from .results import NO_VIEW_ANGLE, MotionCorrection, Shot, VesselCorrection
+from .scores import VesselScores
 from .scoring import Scorer
+from .sections import Section, sections_of
 from .shot_correction import ShotCorrection, ShotCorrector
 from .shots import Protocol, find_shots
-from .upright import UprightScan
+from .upright import UprightScan, checked_lines
 
 
 def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Sequence[float] | None) -> list[Shot]:
@@ -43,6 +45,43 @@ def _warn_if_unexplained(corrections: list[ShotCorrection]) -> None:
             f"No short scan with one tube or two explains the artifacts at z = {heights} mm, so those slices were "
             "left as they are. They may mix several heartbeats. If you know the protocol, give its view angle."
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    stated: Protocol
+    angles_deg: np.ndarray
+    realign: bool
+    iterations: int
+    cascade: bool
+
+
+def _corrected(
+    scan: UprightScan,
+    raw: RawScan | None,
+    request: _Request,
+    tags: Mapping[str, str],
+    networks: MotionNetworks,
+    progress: Progress,
+) -> tuple[Assembly, list[VesselScores]]:
+    """One section of the scan, and its scores before."""
+    stated, has_angles, known_shots = request.stated, bool(len(request.angles_deg)), raw.shots() if raw else None
+    for boundary_mm in () if stated.boundaries_mm is None else stated.boundaries_mm:
+        require_range("A shot boundary in mm", boundary_mm, *scan.height_range_mm)
+    scorer = Scorer(scan, networks)
+    warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
+    progress(0.08, "Reading the protocol")
+    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, scorer.jumps, networks, stated, tags)
+    if has_angles:
+        shots = _with_angles(shots, request.angles_deg - scan.turn_deg, stated.boundaries_mm)
+    corrector = ShotCorrector(scan, scorer.coarse, raw, before, networks, request.iterations, request.cascade)
+    corrections, done = [], 0.15
+    for shot in shots:
+        start, done = done, done + 0.75 * shot.holds(scorer.points_mm).mean()
+        corrections.append(corrector.correct(shot, has_angles, portion(progress, start, done)))
+    assembled = assemble(scan.volume, corrections, scorer, request.realign, request.cascade, portion(progress, done, 1))
+    _warn_if_unexplained(assembled.corrections)
+    return assembled, before
 
 
 def correct_motion(
@@ -110,24 +149,20 @@ def correct_motion(
         centerlines = find_coronaries(source, phase_percent=phase_percent, model=model, device=device, progress=share)
     original, raw = open_source(source, centerlines, phase_percent, device, portion(progress, 0, 0.2))
     progress = portion(progress, 0.2 if raw else 0, 1)
-    known_shots = raw.shots() if raw else None
-    scan = UprightScan(original, centerlines, crop=raw is None)
-    scan.warn_about_limits()
-    for boundary_mm in () if shot_boundaries_mm is None else shot_boundaries_mm:
-        require_range("A shot boundary in mm", boundary_mm, *scan.height_range_mm)
-
-    scorer = Scorer(scan, networks)
-    warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
-    progress(0.08, "Reading the protocol")
-    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, scorer.jumps, networks, stated, original.tags)
-    if len(angles_deg):
-        shots = _with_angles(shots, angles_deg - scan.turn_deg, shot_boundaries_mm)
-    corrector, done = ShotCorrector(scan, scorer.coarse, raw, before, networks, iterations, cascade), 0.15
-    corrections = []
-    for shot in shots:
-        start, done = done, done + 0.75 * shot.holds(scorer.points_mm).mean()
-        corrections.append(corrector.correct(shot, bool(len(angles_deg)), portion(progress, start, done)))
-    assembled = assemble(scan.volume, corrections, scorer, realign, cascade, portion(progress, done, 1))
-    _warn_if_unexplained(assembled.corrections)
-    shots = [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in assembled.shots]
-    return MotionCorrection(scan.original_plus(assembled.change_hu), original, assembled.vessels(scan, before), shots)
+    lines, volume, shots = checked_lines(original, centerlines), None, []
+    vessels: dict[int, VesselCorrection] = {}
+    request = _Request(stated, angles_deg, realign, iterations, cascade)
+    # Angles that are counted by shot need all shots at once.
+    whole = raw is not None or len(angles_deg) > 1
+    for section in [Section(slice(None), list(range(len(lines))), 0, 1)] if whole else sections_of(original, lines):
+        scan = UprightScan(original, [lines[number] for number in section.lines], raw is None, section.slices)
+        if not section.start:
+            scan.warn_about_limits()
+        share = portion(progress, section.start, section.stop)
+        assembled, before = _corrected(scan, raw, request, original.tags, networks, share)
+        volume = scan.original_plus(assembled.change_hu, volume)
+        vessels |= dict(zip(section.lines, assembled.vessels(scan, before), strict=True))
+        shots += [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in assembled.shots]
+        del scan, assembled
+    assert volume is not None
+    return MotionCorrection(volume, original, [vessels[number] for number in range(len(lines))], shots)

@@ -18,9 +18,10 @@ from .patches import SECTION_SHAPE, SECTION_SPACING_MM, compress
 from .presence import on_vessel, warn_about_misses
 from .scores import VesselScores
 from .seams import clear_seams, jumps
+from .sections import sections_of
 from .stacks import on_network_pixels
 from .steps import measure_step, steps_across_mm
-from .upright import STEP_MM, UprightScan, smooth_sampler
+from .upright import STEP_MM, UprightScan, checked_lines, smooth_sampler
 
 SMOOTHING_MM = 2.5
 CHUNK = 128
@@ -113,8 +114,13 @@ def score_motion(
     if centerlines is None:
         centerlines = find_coronaries(volume, model=model, device=device, progress=portion(progress, 0, 0.5))
         progress = portion(progress, 0.5, 1)
-    scan = UprightScan(volume, centerlines)
-    scan.warn_about_limits()
-    vessels = Scorer(scan, MotionNetworks(model, device)).score(scan.volume, progress)
-    warn_about_misses(vessels)
+    lines, networks = checked_lines(volume, centerlines), MotionNetworks(model, device)
+    scored: dict[int, VesselScores] = {}
+    for section in sections_of(volume, lines):
+        scan = UprightScan(volume, [lines[number] for number in section.lines], slices=section.slices)
+        if not section.start:
+            scan.warn_about_limits()
+        vessels = Scorer(scan, networks).score(scan.volume, portion(progress, section.start, section.stop))
+        scored |= dict(zip(section.lines, vessels, strict=True))
+    warn_about_misses(vessels := [scored[number] for number in range(len(lines))])
     return vessels

@@ -18,7 +18,7 @@ from .raw import BOX_REACH_MM, open_source
 from .spectrum import TIMES
 from .stacks import slices_of
 from .tiling import Tiling
-from .upright import UprightScan
+from .upright import UprightScan, checked_lines
 
 MASK_RADIUS_MM = 15.0
 MASK_EDGE_MM = 12.4
@@ -133,7 +133,7 @@ def add_motion(
     if isinstance(source, Scan) and (tubes != 1 or turn_deg_per_mm or stack_mm or step_mm):
         raise InputError("A raw scan has its own tubes and stacks. Leave those options out, or give a volume.")
     original, raw = open_source(source, centerlines, phase_percent, "auto", portion(progress, 0, 0.3))
-    scan = UprightScan(original, centerlines, crop=raw is None)
+    scan = UprightScan(original, checked_lines(original, centerlines), crop=raw is None)
     beats = plan_beats(
         scan.height_range_mm, view_angle_deg, overscan_deg, tubes, turn_deg_per_mm, stack_mm, step_mm, seed
     )

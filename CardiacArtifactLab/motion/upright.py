@@ -10,7 +10,7 @@ from ..anatomy.sampling import Sampler
 from ..core.centerline import Centerline, keep_inside
 from ..core.changes import add_in_place
 from ..core.errors import warn
-from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield
+from ..core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield, slab
 
 MARGIN_MM = 32.0
 STEP_MM = 1.0
@@ -34,13 +34,21 @@ def _without_padding(array: np.ndarray) -> np.ndarray:
     return filled
 
 
-class UprightScan:
-    """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique."""
+def checked_lines(volume: Volume, centerlines: Sequence[Centerline]) -> list[Centerline]:
+    require_hounsfield(volume)
+    return keep_inside(volume, centerlines)
 
-    def __init__(self, original: Volume, centerlines: Sequence[Centerline], crop: bool = True) -> None:
-        self._margin_mm = MARGIN_MM if crop else np.inf
-        require_hounsfield(original)
-        inside = keep_inside(original, centerlines)
+
+class UprightScan:
+    """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique.
+
+    It takes `checked_lines`, and works within the upright `slices` of the original.
+    """
+
+    def __init__(
+        self, original: Volume, inside: Sequence[Centerline], crop: bool = True, slices: slice = slice(None)
+    ) -> None:
+        self._margin_mm, self._slices = MARGIN_MM if crop else np.inf, slices
         self._original, self._all_points_mm = original, np.concatenate([line.points_mm for line in inside])
         region = self._region(original)
         self.rotation = region.direction
@@ -53,7 +61,7 @@ class UprightScan:
         self.stations_mm = [line.resampled(STEP_MM).points_mm for line in self.centerlines]
 
     def _region(self, volume: Volume) -> Volume:
-        return crop_around(reorient(volume), self._all_points_mm, self._margin_mm)
+        return crop_around(slab(reorient(volume), self._slices), self._all_points_mm, self._margin_mm)
 
     def warn_about_limits(self) -> None:
         if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:
@@ -70,11 +78,11 @@ class UprightScan:
     def to_lps(self, vectors_mm: np.ndarray) -> np.ndarray:
         return vectors_mm @ self.rotation.T
 
-    def original_plus(self, change_hu: np.ndarray) -> Volume:
-        """A copy of the original, with its type and padding, after adding a change given on `volume`'s grid."""
-        result = self._original.with_array(self._original.array.copy())
-        add_in_place(self._region(result).array, change_hu)
-        return result
+    def original_plus(self, change_hu: np.ndarray, copy: Volume | None = None) -> Volume:
+        """A `copy` of the original, with its type and padding, after adding a change given on `volume`'s grid."""
+        copy = copy or self._original.with_array(self._original.array.copy())
+        add_in_place(self._region(copy).array, change_hu)
+        return copy
 
 
 def smooth_sampler(volume: Volume) -> Sampler:

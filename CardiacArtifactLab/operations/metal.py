@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import CardiacArtifactLab as cal
 
+from ..core.centerline import Centerline
 from ..metal.results import METHODS, MetalReduction
 from .common import CENTRE, NETWORKS, PHASE, READING, SIZE, SPACING, attribute, corrected_volume, report
 from .declaration import Notice, Operation, Output, Row
-from .setting import Setting
+from .setting import SEVERAL, Setting
 
-_METHOD_HELP = "auto means image for a volume and dypar+ for a raw scan; the others are baselines to compare with."
+_METHOD_HELP = "auto means image for a volume and subtract for a raw scan; the others are there to compare with."
+_SKIP_HELP = "The number of a found lead that is none, and shall stay as it is."
+_ADD_HELP = "Curves along leads that were missed, within about 3 mm of them."
 
 
 def _has_curves(result: MetalReduction) -> bool:
@@ -29,6 +32,8 @@ REDUCE_METAL = Operation(
     settings=[
         Setting("method", "Method", _METHOD_HELP, str, "auto", choices=METHODS, basic=True),
         Setting("reinsert", "Put leads back", "Paint the leads where they were in mid-scan.", bool, True, basic=True),
+        Setting("add_leads", "Missed leads", _ADD_HELP, Centerline),
+        Setting("skip_leads", "Skipped leads", _SKIP_HELP, int, count=SEVERAL, flag="skip-lead"),
         *(*READING, PHASE, SIZE, SPACING, CENTRE, *NETWORKS),
     ],
     outputs=[

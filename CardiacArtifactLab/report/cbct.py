@@ -1,13 +1,24 @@
 """The report on the reduction of breathing artifacts."""
 
+from matplotlib.figure import Figure
+
 from ..cbct.quality import quality_table
-from ..cbct.results import CAUTION, CbctReduction
+from ..cbct.results import CbctReduction, MeasuredBreathing
 from ..core.files import FilePath
 from ..core.volume import Volume, reorient
 from .comparison_figure import axial_planes, comparison_figure
 from .page import Section, write_page
 
 WINDOW_HU = (-1000, 400)
+
+
+def _breathing_figure(breathing: MeasuredBreathing) -> Figure:
+    figure = Figure(figsize=(11, 2.6), layout="constrained")
+    axes = figure.subplots(
+        subplot_kw={"xlabel": "View" if breathing.times_s is None else "Time in s", "ylabel": "Depth in mm"}
+    )
+    axes.plot(*zip(*(row.values() for row in breathing.table), strict=True))
+    return figure
 
 
 def write_cbct_report(result: CbctReduction, path: FilePath, *, reference: Volume | None = None) -> None:
@@ -25,7 +36,12 @@ def write_cbct_report(result: CbctReduction, path: FilePath, *, reference: Volum
     figure = comparison_figure(
         result.original, result.volume, axial_planes(result.original, result.volume, 2) | coronal, WINDOW_HU
     )
-    sections = [Section("Summary", CAUTION, [result.summary]), Section("The slices that changed most", figure=figure)]
+    sections = [
+        Section("Summary", result.message, [result.summary]),
+        Section("The slices that changed most", figure=figure),
+    ]
+    if result.breathing:
+        sections.append(Section("The measured breathing", figure=_breathing_figure(result.breathing)))
     if reference is not None:
         sections.append(Section("Quality", "Against the reference, within the body.", quality_table(result, reference)))
     write_page(path, "Cone-beam motion reduction", sections)

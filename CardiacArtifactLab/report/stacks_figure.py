@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.volume import crop_around, reorient
+from ..core.volume import Volume, crop_around, reorient
 from ..motion.results import MotionCorrection
 from .comparison_figure import comparison_figure
 from .vessel_figure import WINDOW_HU
@@ -12,11 +12,17 @@ MARGIN_MM = 25.0
 AXIAL_COUNT = 3
 
 
+def around_vessels(correction: MotionCorrection) -> list[Volume]:
+    """The upright volumes before and after, cropped alike."""
+    points_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels])
+    return [crop_around(reorient(volume), points_mm, MARGIN_MM) for volume in (correction.original, correction.volume)]
+
+
 def stacks_figure(correction: MotionCorrection) -> Figure:
     """The axial slice with the highest level in each third of the vessels' height, and a coronal one with the seams."""
     points_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels])
     levels = np.concatenate([vessel.before.level for vessel in correction.vessels])
-    before, after = (crop_around(reorient(v), points_mm, MARGIN_MM) for v in (correction.original, correction.volume))
+    before, after = around_vessels(correction)
     indices = np.clip(np.rint(before.to_index(points_mm)), 0, before.size - 1).astype(int)
     thirds = np.array_split(np.argsort(-indices[:, 2]), min(AXIAL_COUNT, len(levels)))
     worst = [rows[levels[rows].argmax()] for rows in thirds]

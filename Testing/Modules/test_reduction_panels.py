@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
 from support.slicer_host import services
-from support.slicer_host.actions import TO_RAS, apply, load_volume, open_panel
+from support.slicer_host.actions import TO_RAS, add_markups, apply, load_volume, open_panel
 
 
 def layers(host):
@@ -89,3 +89,56 @@ def test_slicers_own_reader_opens_a_derived_series(host, tmp_path, paced):
     read = reorient(volume_from_node(node))
     assert np.array_equal(read.array, paced.volume.array)
     assert read.to_mm(read.size) == pytest.approx(paced.volume.to_mm(read.size), abs=1e-3)
+
+
+def test_an_unticked_lead_is_skipped_and_a_drawn_one_is_added(host, paced, unpaced):
+    panel = open_panel("PacemakerMAR", volume := load_volume(paced.volume))
+    assert apply(panel) == "Done."
+    assert [box.checked for box in panel.leadList.boxes] == [True] * len(unpaced.curves)
+    for box in panel.leadList.boxes:
+        box.click()
+    panel.setCenterlineNodes([add_markups(paced.centerlines[1].resampled(8))])
+    assert apply(panel) == "Done."
+    assert [node.GetName() for node in panel.logic.relatedNodes(panel.result(), "curves")] == ["Marked lead 1"]
+    assert not any(box.checked for box in panel.leadList.boxes)
+    assert not np.array_equal(host.util.arrayFromVolume(panel.result()), host.util.arrayFromVolume(volume))
+    panel.controls["inputVolume"].setCurrentNode(load_volume(paced.truth))
+    assert panel.settings()["skip_leads"] is None
+
+
+def test_measured_breathing_plays_and_survives_saving(host, tmp_path, small_breathing):
+    cal.write_scan(small_breathing.scan, tmp_path / "scan.h5")
+    panel = open_panel("CBCTMotionReduction")
+    for name, text in {"rawScan": str(tmp_path / "scan.h5"), "size": "56 44 18", "spacing": "7 7 7"}.items():
+        panel.controls[name].text = text
+    assert not panel.playButton.enabled
+    assert apply(panel) == "Done."
+    assert host.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    host.mrmlScene.Clear(0)
+    assert host.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), False)
+
+    [sequence], [browser], [shown], [signal], [transform] = (
+        panel.logic.relatedNodes(panel.result(), role)
+        for role in ("breath", "browser", "phase", "signal", "deformation")
+    )
+    panel.playButton.click()
+    assert (browser.GetPlaybackActive(), layers(host)[0]) == (True, shown.GetID())
+    assert (sequence.GetNumberOfDataNodes(), signal.GetNumberOfRows()) == (10, 180)
+    lung_voxels = [(host.util.arrayFromVolume(sequence.GetDataNodeAtValue(at)) < -500).sum() for at in ("50", "0")]
+    assert lung_voxels[0] < lung_voxels[1]
+    # On breathing in, the base of a lung sinks.
+    assert transform.GetTransformToParent().TransformPoint(70, 0, -20)[2] < -28
+
+
+def test_slicers_own_reader_plays_written_phases(host, tmp_path, paced):
+    from CardiacArtifactLabUI.bridge import phases_from_node
+
+    turned = reorient(paced.volume, [[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+    cal.write_phases({"0": turned, "50": turned.with_array(turned.array // 2)}, path := tmp_path / "phases.seq.nrrd")
+    sequence, storage = host.mrmlScene.AddNewNodeByClass("vtkMRMLSequenceNode"), host.vtkMRMLVolumeSequenceStorageNode()
+    storage.SetFileName(str(path))
+    assert storage.ReadData(sequence)
+    assert [sequence.GetNthIndexValue(n) for n in range(2)] == ["0", "50"]
+    for read in (list(phases_from_node(sequence)[0].values())[1], list(cal.read_phases(path).values())[1]):
+        assert np.array_equal(read.array, turned.array // 2)
+        assert read.to_mm(read.size) == pytest.approx(turned.to_mm(read.size), abs=1e-3)

@@ -8,6 +8,7 @@ import itk
 import numpy as np
 from itk import RTK as rtk
 from machine import timed
+from rtk_scanner import GRID, IMAGE, VIEWS, detector_stack, halcyon, run, to_rtk
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.progress import silent
@@ -16,33 +17,6 @@ from CardiacArtifactLab.ct.fdk import Fdk
 from CardiacArtifactLab.ct.motion import Motion
 from CardiacArtifactLab.ct.operators import Projector
 from CardiacArtifactLab.ct.reconstruction import make_grid
-
-IMAGE = itk.Image[itk.F, 3]
-GRID = {"size": (256, 256, 48), "spacing": (2, 2, 3)}
-VIEWS = 720
-
-
-def centred(array, spacing):
-    image = itk.image_from_array(np.ascontiguousarray(array, np.float32))
-    image.SetSpacing(spacing)
-    image.SetOrigin((-(np.array(array.shape[::-1]) - 1) / 2 * spacing).tolist())
-    return image
-
-
-def to_rtk(array):
-    return centred(array.transpose(1, 0, 2)[::-1], [2.0, 3.0, 2.0])
-
-
-def detector_stack(array=None):
-    return centred(np.zeros((VIEWS, 76, 320)) if array is None else array, [1.344, 4.032, 1.0])
-
-
-def run(step, geometry, *inputs):
-    for number, image in enumerate(inputs):
-        step.SetInput(number, image)
-    step.SetGeometry(geometry)
-    step.Update()
-    return step.GetOutput()
 
 
 def rtk_fdk(geometry, projections, back_projector=None):
@@ -83,9 +57,7 @@ def compare(name, updates, ours, theirs_s):
 
 
 def main(folder):
-    geometry = rtk.ThreeDCircularProjectionGeometry.New()
-    for view in range(VIEWS):
-        geometry.AddProjection(1000, 1540, view * 360 / VIEWS, 175, 0)
+    geometry = halcyon()
     rtk.write_geometry(geometry, str(folder / "geometry.xml"))
     heart = cal.make_phantom(1, size=(176, 128, 48), spacing_mm=(1, 1.3, 2.7), noise_hu=0).volume.array
     outline = np.hypot(*(np.indices((128, 176)) / [[[64]], [[88]]] - 1)) < 0.98
@@ -103,11 +75,13 @@ def main(folder):
     print(f"FDK against RTK's in the body: {np.sqrt(np.square(difference_hu[body]).mean()):.2f} HU RMSE")
     grid, backend, updates = make_grid(scan.geometry, **GRID), CpuBackend(), VIEWS * phantom.size
     project = Projector(scan.geometry, grid, backend)
-    print(
-        f"Projections against RTK's: {np.abs(project(phantom) - scan.projections).mean() / scan.projections.mean():.2%}"
-    )
+    # RTK ends a volume at the middle of its outer voxels. A slice of air at either end takes that difference away.
+    in_air = run(joseph, geometry, detector_stack(), to_rtk(np.pad(phantom, ((1, 1), (0, 0), (0, 0)))))
+    for label, sums in (("as it is", np.array(scan.projections)), ("between air", itk.array_from_image(in_air))):
+        print(f"Projections against RTK's, {label}: {np.abs(project(phantom) - sums).mean() / sums.mean():.3%}")
     compare("FDK", updates, lambda: cal.reconstruct(scan, **GRID), fdk_s)
     compare("Forward projection", scan.projections.size * 256, lambda: project(phantom), joseph_s)
+    compare("The same without air", scan.projections.size * 256, lambda: project(phantom + 1e-4), joseph_s)
     if "--accuracy" in sys.argv:
         return
     motion = Motion(np.ones((1, 3, 48, 256, 256), np.float32) * 3, np.sin(np.arange(VIEWS) / 30)[:, None])

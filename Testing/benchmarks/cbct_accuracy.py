@@ -1,90 +1,116 @@
-"""Every shipped cone-beam model on unseen chests that breathe as recorded traces do; and the checks for harm."""
+"""Cone-beam results on the test-only chests, which breathe and are scanned without the product's code.
 
+`volume` grades the network, and `raw` the measured breathing; further words choose among the scans. RTK's scans are
+kept in the folder `rtk-scans` for the next run. Needs `pip install itk-rtk`.
+"""
+
+import sys
 import warnings
-from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
-from machine import SHARED
+from machine import SHARED, time_command
 from scipy import ndimage
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.anatomy.body import body_centre_mm, body_mask
-from CardiacArtifactLab.anatomy.chest import random_chest
-from CardiacArtifactLab.anatomy.resampling import regridded, resample
-from CardiacArtifactLab.anatomy.vessels import distance_to_spheres, fill
+from CardiacArtifactLab.anatomy.body import body_centre_mm
+from CardiacArtifactLab.anatomy.resampling import centred_grid, resample
 from support.grading import grade
 
-GRID = {"size": (256, 256, 48), "spacing": (2, 2, 3)}
-TRUTHS = ("average-volume", "average-amplitude")
-warnings.filterwarnings("ignore", ".*time does not advance|No breathing artifact")
+GRID, MARGIN = centred_grid((256, 256, 48), (2, 2, 3)), 20
+TIMES_S, FRAME_VIEWS = np.arange(720) / 48, 6
+REGULAR = np.sin(np.pi * TIMES_S / 3.9 + 0.7) ** 4
+warnings.filterwarnings("ignore", ".*time does not advance|.*no breathing|No breathing")
 
 
-def with_nodules(chest):
-    """Spheres of 8 mm and 0 HU in clear lung, far apart."""
-    chest = resample(chest, regridded(chest, (1.5, 1.5, 1.5)))
-    clear = body_mask(chest.array) & (chest.array < -600)
-    sites_mm = chest.to_mm(np.argwhere(ndimage.minimum_filter(clear, 11))[:, ::-1])
-    sites_mm = sites_mm[np.abs(sites_mm[:, 2] - body_centre_mm(chest)[2] - 15) < 25]
-    centres_mm = sites_mm[[sites_mm[:, 0].argmin(), sites_mm[:, 0].argmax(), sites_mm[:, 1].argmax()]]
-    fill(chest.array, distance_to_spheres(chest, centres_mm, np.full(3, 4.0), 2), 0.0, 1.5)
-    return chest, centres_mm
+def irregular():
+    """Breaths of 2.5 to 5.5 s and of half to full depth, on a drifting baseline."""
+    breaths = np.interp(TIMES_S, [-1, 1.5, 7, 10, 14.5, 18], np.arange(6))
+    return np.sin(np.pi * breaths) ** 4 * np.array([0.8, 1, 0.5, 0.9, 0.7])[breaths.astype(int)] + TIMES_S / 75
 
 
-def contrast_hu(volume, centre_mm):
-    distance_mm = distance_to_spheres(volume, centre_mm[None], np.zeros(1), 12)
-    return volume.array[distance_mm < 4].mean() - np.median(volume.array[(distance_mm > 7) & (distance_mm < 11)])
+SCANS = {
+    "a0001-regular": ("lung-dx-a0001", 22, REGULAR, False),
+    "0064-regular": ("qin-lsc-0064", 17, REGULAR[::-1], False),
+    "0064-irregular": ("qin-lsc-0064", 25, irregular(), False),
+    "a0001-lagging": ("lung-dx-a0001", 20, REGULAR, True),
+    "0064-still": ("qin-lsc-0064", 0, REGULAR, False),
+}
+"""The chest, the diaphragm's travel in mm, the depths, and whether the parts of the chest move out of step."""
 
 
-def like(volume, grid):
-    return grid.with_array(volume.array)
+def states(name, travel_mm, depths, lagging):
+    """The chest in each frame. Out of step, the wall lags by 0.5 s, the left lung by 0.25 s, and the heart beats."""
+    chest = cal.read_volume(SHARED / f"data/ct/{name}.nii.gz")
+    grid = centred_grid(GRID.size + [0, 0, 2 * MARGIN], GRID.spacing_mm, body_centre_mm(chest))
+    in_air = np.pad(chest.array, ((0, 0), (1, 1), (1, 1)), constant_values=-1000)
+    chest_hu = resample(
+        cal.Volume(in_air, chest.spacing_mm, chest.to_mm([-1, -1, 0]), chest.direction), grid, -1000
+    ).array
+    (z, y, x), box = np.indices(chest_hu.shape, np.float32), ndimage.find_objects((chest_hu > -900).view("u1"))[0]
+    z, y, x = z[box], y[box], x[box]
+    z_mm, y_mm, x_mm = (z - 43.5) * 3, (y - 127.5) * 2, (x - 127.5) * 2
+    sinking = np.clip((130 - z_mm) / 150, 0, 1) * np.exp(-(((x_mm / 150) ** 2 + ((y_mm + 10) / 105) ** 2) ** 2))
+    rising, left = 0.3 * np.clip((60 - y_mm) / 160, 0, 1), 1 / (1 + np.exp(-x_mm / 15))
+    heart = 0.06 * np.exp(-((x_mm - 20) ** 2 + (y_mm + 30) ** 2 + z_mm**2) / 60**2) * lagging
+    for time_s in TIMES_S.reshape(-1, FRAME_VIEWS).mean(axis=1):
+        now, soon, late = travel_mm * np.interp(time_s - lagging * np.array([0, 0.25, 0.5]), TIMES_S, depths)
+        beat, state_hu = heart * np.float32(np.sin(7.5 * time_s)), np.full(chest_hu.shape, -1000, np.float32)
+        source = (
+            z + sinking * (now + left * (soon - now)) / 3,
+            y + (rising * late + beat * (y_mm + 30)) / 2,
+            x + beat * (x_mm - 20) / 2,
+        )
+        state_hu[box] = ndimage.map_coordinates(chest_hu, source, order=1, mode="nearest")
+        yield state_hu
 
 
-print(
-    "cbct-8",
-    grade(SHARED / "cases/cbct-8", cal.reduce_cbct_motion(cal.read_volume(SHARED / "cases/cbct-8/scan.nrrd")).volume),
-    flush=True,
-)
-chests = [cal.read_volume(SHARED / "data/ct/lung-dx-a0001.nii.gz"), random_chest(np.random.default_rng(2026))]
-rows = defaultdict(list)
-for (chest, centres_mm), trace in zip(map(with_nodules, chests), ("rpm.vxp", "marker-2.csv"), strict=True):
-    settings = {
-        "trace": cal.read_breathing(SHARED / "data/breathing" / trace),
-        "diaphragm_mm": 20,
-        "start": 0.02,
-        "shift_mm": 0,
-        "photons": 5e5,
-        "raw": True,
-    }
-    moving, still = (cal.simulate("breathing", chest, scale=scale, **settings) for scale in (1, 0))
-    sart = like(cal.reconstruct(moving.scan, method="sart-tv", **GRID), moving.volume)
-    for name, truth in zip(TRUTHS, (moving.truth, moving.labels["average-amplitude"]), strict=True):
-        for model, source, options in (
-            ("volume, FDK", moving.volume, {}),
-            ("volume, SART-TV", sart, {}),
-            ("dual, FDK", moving.scan, GRID),
-        ):
-            result = cal.reduce_cbct_motion(source, truth=name, **options)
-            rows[name, model].append(
-                [list(cal.image_quality(like(v, truth), truth).values()) for v in (result.original, result.volume)]
+def scanned(key):
+    if not (folder := Path("rtk-scans", key)).exists():
+        import itk
+        import rtk_scanner as rtk
+
+        total_hu, parts = 0, []
+        for frame, state_hu in enumerate(states(*SCANS[key])):
+            views, empty = (
+                rtk.halcyon(range(FRAME_VIEWS * frame, FRAME_VIEWS * (frame + 1))),
+                np.zeros((FRAME_VIEWS, 76, 320)),
             )
-            if model != "volume, SART-TV":
-                calm = cal.reduce_cbct_motion(still.scan if options else still.volume, truth=name, **options)
-                before, after = (like(v, still.truth) for v in (calm.original, calm.volume))
-                gain_db = (
-                    cal.image_quality(after, still.truth)["psnr_db"] - cal.image_quality(before, still.truth)["psnr_db"]
+            joseph = rtk.rtk.JosephForwardProjectionImageFilter[rtk.IMAGE, rtk.IMAGE].New()
+            parts.append(
+                itk.array_from_image(
+                    rtk.run(joseph, views, rtk.detector_stack(empty), rtk.to_rtk(state_hu * 2e-5 + 0.02))
                 )
-                fixed = like(result.volume, truth)
-                pairs = {"motion-free": (after, before), "breathing": (fixed, moving.volume)}
-                ratios = {
-                    label: [round(float(contrast_hu(new, at) / contrast_hu(old, at)), 2) for at in centres_mm]
-                    for label, (new, old) in pairs.items()
-                }
-                print(f"{name}, {model}: motion-free {gain_db:+.2f} dB; nodule contrast kept {ratios}", flush=True)
-for key, values in rows.items():
-    before, after = np.mean(values, axis=0)
-    gains = np.diff(np.array(values)[:, :, 1]).ravel().round(2)
+            )
+            total_hu = total_hu + state_hu[MARGIN:-MARGIN]
+        counts = np.random.default_rng(0).poisson(1e6 * np.exp(-np.concatenate(parts)))
+        cal.write_volume(GRID.with_array(total_hu / len(parts)), folder / "truth.nrrd")
+        itk.imwrite(rtk.detector_stack(np.log(1e6 / np.maximum(counts, 1))), folder / "projections.mha")
+        rtk.rtk.write_geometry(rtk.halcyon(), str(folder / "geometry.xml"))
+    return folder
+
+
+def report(label, before, after, truth):
+    old, new = (cal.image_quality(volume, truth) for volume in (before, after))
     print(
-        *key,
-        f"RMSE {before[0]:.1f} to {after[0]:.1f}, SSIM {before[2]:.3f} to {after[2]:.3f},",
-        f"gain {gains.mean():.2f} dB {gains}",
+        f"{label}: RMSE {old['rmse_hu']:.0f} to {new['rmse_hu']:.0f} HU, SSIM {old['ssim']:.3f} to {new['ssim']:.3f},",
+        f"gain {new['psnr_db'] - old['psnr_db']:.2f} dB",
+        flush=True,
     )
+
+
+if sys.argv[1] == "volume":
+    case = SHARED / "cases/cbct-8"
+    print("cbct-8", grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume), flush=True)
+for key in sys.argv[2:] or SCANS:
+    folder, grid = scanned(key), {"size": GRID.size.tolist(), "spacing": GRID.spacing_mm.tolist()}
+    scan = cal.read_scan(folder / "projections.mha", geometry=folder / "geometry.xml")
+    plain, truth = cal.reconstruct(scan, **grid), cal.read_volume(folder / "truth.nrrd")
+    if sys.argv[1] == "volume":
+        report(f"{key}, volume", plain, cal.reduce_cbct_motion(plain).volume, truth)
+        report(f"{key}, dual", plain, cal.reduce_cbct_motion(scan, domain="dual", **grid).volume, truth)
+    else:
+        options = ["--geometry", folder / "geometry.xml", "--size", *grid["size"], "--spacing", *grid["spacing"]]
+        outputs = ["--out", folder / "out.nrrd", "--phases-out", folder / "phases.seq.nrrd"]
+        time_command(key, "reduce-cbct-motion", folder / "projections.mha", *options, *outputs)
+        report(key, plain, cal.read_volume(folder / "out.nrrd"), truth)

@@ -1,4 +1,4 @@
-"""DyPAR+ on gated Brilliance iCT scans of real chests that it never saw: `accuracy` or `speed`."""
+"""The raw methods on gated Brilliance iCT scans of real chests: `accuracy`, `threshold` or `speed`."""
 
 import sys
 import tempfile
@@ -16,7 +16,7 @@ from CardiacArtifactLab.ct.awcr import Awcr
 from CardiacArtifactLab.ct.cpu.backend import CpuBackend
 from CardiacArtifactLab.learning.inference import Networks
 from CardiacArtifactLab.metal.rescan import RawRescan
-from CardiacArtifactLab.metal.shadows import fill_shadows, shadow_probabilities
+from CardiacArtifactLab.metal.shadows import fill_shadows, shadow_maps
 from CardiacArtifactLab.metal.training.scores import dice_percent, sensitivity_percent
 from CardiacArtifactLab.metal.wires import occupancy
 from support import raw_leads
@@ -48,8 +48,8 @@ def accuracy():
             Networks(),
         )
         clean = RawRescan(case.clean, GRID, silent)
-        maps = dict(shadow_probabilities(case.paced, clean.needed, networks, silent))
-        found, true = np.array([maps[view] for view in sorted(maps)]), case.shaded[clean.needed]
+        maps = dict(shadow_maps(case.paced, clean.needed, networks, silent))
+        found, true = np.array([maps[view][0] for view in sorted(maps)]), case.shaded[clean.needed]
         print(
             f"{name}: shadow Dice {dice_percent(found > 0.5, true):.2f} %,",
             f"sensitivity {sensitivity_percent(found > 0.15, true):.2f} %",
@@ -58,14 +58,31 @@ def accuracy():
         for label, filler in (("InpaintingNet", networks), ("inverse distance", None)):
             error_hu = clean.change_hu(fill_shadows(case.paced, shadows, filler, silent), silent)
             print(f"  true shadows, {label}: MAE {np.abs(error_hu).mean():.2f} HU", flush=True)
-        result = cal.reduce_metal(case.paced, reinsert=False, **GRID)
-        lead = result.volume.with_array(occupancy(case.wires, result.volume, 0.75) > 0.5)
-        print(
-            f"  all of DyPAR+: MAE {np.abs(result.volume.array - clean.image.array).mean():.2f} HU,",
-            f"removed {share_removed(result.original, result.volume, clean.image, near_leads(lead)):.2f},",
-            f"lead Dice {dice_percent(result.leads.array > 0, lead.array):.1f} %",
-            flush=True,
-        )
+        for method in ("subtract", "image", "dypar+"):
+            result = cal.reduce_metal(case.paced, method=method, reinsert=False, **GRID)
+            lead = result.volume.with_array(occupancy(case.wires, result.volume, 0.75) > 0.5)
+            print(
+                f"  {method}: MAE {np.abs(result.volume.array - clean.image.array).mean():.2f} HU,",
+                f"removed {share_removed(result.original, result.volume, clean.image, near_leads(lead)):.2f},",
+                f"lead Dice {dice_percent(result.leads.array > 0, lead.array):.1f} %, {len(result.curves)} curves",
+                flush=True,
+            )
+
+
+def threshold():
+    """DyPAR+'s filling threshold is chosen on chests that were trained on."""
+    geometry = cal.BRILLIANCE_ICT.step_and_shoot([-10], ECG.times_of(0.75)[1:2], 260)
+    for seed, name in enumerate(["lidc-0003.nii.gz", "qin-lsc-0003.nii.gz"], 5):
+        case = raw_leads.scan(chest(name), geometry, ECG, raw_leads.beating_leads(LEADS[:2], seed))
+        clean, networks = RawRescan(case.clean, GRID, silent), Networks()
+        maps = dict(shadow_maps(case.paced, clean.needed, networks, silent))
+        near = near_leads(clean.image.with_array(occupancy(case.wires, clean.image, 0.75) > 0.5))
+        for least in (0.15, 0.3, 0.5, 0.7):
+            shadows = {view: np.flatnonzero(values[0] > least) for view, values in maps.items()}
+            error_hu = clean.change_hu(fill_shadows(case.paced, shadows, networks, silent), silent)
+            print(
+                f"{name}, {least}: RMSE near the leads {np.sqrt(np.square(error_hu[near]).mean()):.1f} HU", flush=True
+            )
 
 
 class GatedProjections:
@@ -101,4 +118,4 @@ def speed():
         print(len(cal.read_centerlines(f"{scratch}/leads.mrk.json")), "leads")
 
 
-{"accuracy": accuracy, "speed": speed}[sys.argv[1]]()
+{"accuracy": accuracy, "threshold": threshold, "speed": speed}[sys.argv[1]]()

@@ -1,6 +1,7 @@
-"""Grade metal artifact reduction on the cases of ../shared, and on real scans that have no lead."""
+"""Grade metal artifact reduction on the cases of ../shared."""
 
-import numpy as np
+import sys
+
 from machine import SHARED
 
 import CardiacArtifactLab as cal
@@ -9,7 +10,7 @@ from support.grading import grade
 
 for case in (SHARED / "cases/metal-5", SHARED / "cases/metal-6"):
     scan, leads = (cal.read_volume(case / name) for name in ("scan.nrrd", "leads.nrrd"))
-    for method in ("image", "nmar", "second-pass"):
+    for method in sys.argv[1:] or ("image", "nmar", "second-pass"):
         result = cal.reduce_metal(scan, method=method)
         dice = dice_percent(result.leads.array > 0, leads.array > 0)
         print(
@@ -19,7 +20,3 @@ for case in (SHARED / "cases/metal-5", SHARED / "cases/metal-6"):
             f"lead Dice {dice:.0f} %, {len(result.curves)} curves",
             flush=True,
         )
-
-for name in ("data/ct/lidc-0001-contrast.nii.gz", "data/ct/gated-cta-1.5mm.nii.gz", "cases/still-7/scan.nrrd"):
-    result = cal.reduce_metal(cal.read_volume(SHARED / name))
-    print(name, f"changed by {np.std(result.volume.array - result.original.array):.1f} HU.", result.message, flush=True)

@@ -41,6 +41,10 @@ def metal(folder):
     array = np.concatenate([paced.volume.array, *[paced.truth.array] * (COPIES - 1)])
     cal.write_volume(paced.volume.with_array(array), scan := folder / "scan.nrrd")
     time_command("reduce-metal", "reduce-metal", scan, "--out", folder / "corrected.nrrd")
+    if COPIES == 1:
+        # Sternal wires, cables and dense contrast must be looked at, and cannot be passed over.
+        cal.write_volume(cal.simulate("leads", paced.truth, distractors=True).truth, scan)
+        time_command("The same without leads", "reduce-metal", scan, "--out", folder / "corrected.nrrd")
 
 
 def cbct(folder):

@@ -7,10 +7,13 @@ from monai.metrics.regression import compute_ssim_and_cs
 from scipy import ndimage
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.anatomy.body import body_mask
+from CardiacArtifactLab.anatomy.chest import random_chest
 from CardiacArtifactLab.anatomy.resampling import regridded, resample
 from CardiacArtifactLab.cbct.training.scans import IMAGE_SIZE, random_scan
 from CardiacArtifactLab.core.volume import reorient
 from support.grading import grade
+from support.nodules import nodule_contrasts_hu, with_nodules
 
 
 def gain_db(result, truth):
@@ -25,7 +28,7 @@ def test_each_truth_is_approached_best_by_its_own_estimate(breathing):
 
 
 def test_a_raw_scan_goes_through_both_domains(breathing):
-    result = cal.reduce_cbct_motion(breathing.scan, size=IMAGE_SIZE, spacing=(2, 2, 3))
+    result = cal.reduce_cbct_motion(breathing.scan, domain="dual", size=IMAGE_SIZE, spacing=(2, 2, 3))
     assert result.domain == "dual"
     assert gain_db(result, breathing.truths[0]) > 2
 
@@ -73,6 +76,8 @@ def test_quality_is_measured_in_the_body_alone(breathing):
         ({"domain": "dual"}, "raw half-fan"),
         ({"size": (9, 9, 9)}, "apply to a raw scan"),
         ({"truth": "x"}, "Unknown truth"),
+        ({"domain": "motion"}, "needs the FDK of a raw scan"),
+        ({"trace": cal.BreathingTrace(np.arange(4), np.arange(4))}, "trace needs a raw scan"),
     ],
 )
 def test_options_that_do_not_fit(breathing, options, cause):
@@ -80,19 +85,41 @@ def test_options_that_do_not_fit(breathing, options, cause):
         cal.reduce_cbct_motion(breathing.slab, **options)
 
 
-@pytest.fixture(scope="module")
-def independent_gain_db(shared):
+def test_a_real_thorax_from_an_independent_simulator(shared):
     case = shared / "cases/cbct-8"
-    return grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume)["psnr_gain_db"]
+    assert grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume)["psnr_gain_db"] >= 4.0
 
 
-def test_a_real_thorax_from_an_independent_simulator_keeps_its_documented_gain(independent_gain_db):
-    assert independent_gain_db >= 2.95
+@pytest.mark.parametrize("name", ["qin-lsc-0064", "lung-dx-a0001", "varian-cbct-breath-hold"])
+def test_real_scans_without_breathing_stay_as_they_are(shared, name):
+    volume = cal.read_volume(shared / f"data/ct/{name}.nii.gz")
+    with pytest.warns(cal.InputWarning, match="nothing was changed"):
+        result = cal.reduce_cbct_motion(volume)
+    assert np.array_equal(result.volume.array, volume.array)
 
 
-@pytest.mark.xfail(strict=True, reason="the shipped weights miss the target: see docs/accuracy-and-speed.md")
-def test_that_thorax_reaches_the_target(independent_gain_db):
-    assert independent_gain_db >= 3.5
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda hu: np.where(body_mask(hu), np.maximum(hu, -100), hu), "little or no lung"),
+        (lambda hu: 1.5 * hu + 500, "only calibrated values"),
+    ],
+)
+def test_what_the_network_does_not_know_is_left_alone(breathing, spoil, cause):
+    volume = breathing.slab.with_array(spoil(breathing.slab.array))
+    with pytest.warns(cal.InputWarning, match=cause):
+        result = cal.reduce_cbct_motion(volume)
+    assert (np.array_equal(result.volume.array, volume.array), cause in result.message) == (True, True)
+
+
+def test_nodules_keep_the_contrast_that_they_have_in_the_truth():
+    chest, centres_mm = with_nodules(random_chest(np.random.default_rng(7)))
+    simulation = cal.simulate("breathing", chest, seed=7, diaphragm_mm=18, shift_mm=0)
+    volumes = simulation.truth, simulation.volume, cal.reduce_cbct_motion(simulation.volume).volume
+    for centre_mm in centres_mm:
+        true_hu, before_hu, after_hu = nodule_contrasts_hu(volumes, centre_mm)
+        assert true_hu > 150
+        assert abs(after_hu - true_hu) <= max(0.1 * true_hu, abs(before_hu - true_hu))
 
 
 def test_ssim_agrees_with_monais():

@@ -77,3 +77,16 @@ def test_a_finished_batch_case_is_not_run_again():
     Path("batch/A/done.json").write_text(json.dumps(record))
     assert cal.run_batch("cases.csv", "batch", command="score") == [{"case": "A", "command": "score", **record["row"]}]
     assert Path("batch/A/report.html").read_text().startswith("Emptied")
+
+
+def test_a_model_of_a_released_architecture_is_fine_tuned_resumed_and_used(monkeypatch, few_cases, paced):
+    task, now = TASKS["metal-image"], TASKS["metal-image"].presets["compact"]
+    short = replace(now, samples_per_round=2, passes=1, batch_size=2, validation_samples=2)
+    released = {"widths": [24, 40, 64, 80], "layers": [2, 2, 2, 2], "fold": 2}
+    monkeypatch.setitem(task.presets, "compact", replace(short, architecture=released, rounds=2))
+    assert not cal.train(task.name, "begun", minutes=0)
+    monkeypatch.setitem(task.presets, "compact", short)
+    assert cal.train(task.name, "begun")
+    assert cal.train(task.name, "tuned", start_from="begun", rounds=1)
+    assert read_card(Path("tuned"))["architecture"] == released
+    assert not np.array_equal(cal.reduce_metal(paced.volume, model="tuned").volume.array, paced.volume.array)

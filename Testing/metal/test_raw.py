@@ -8,7 +8,7 @@ from CardiacArtifactLab.core.progress import silent
 from CardiacArtifactLab.learning.inference import Networks
 from CardiacArtifactLab.metal.networks import SHADOW_VIEWS, SegmentationNet
 from CardiacArtifactLab.metal.rescan import RawRescan
-from CardiacArtifactLab.metal.shadows import shadow_probabilities
+from CardiacArtifactLab.metal.shadows import shadow_maps
 from CardiacArtifactLab.metal.training.scores import dice_percent
 from CardiacArtifactLab.metal.wires import occupancy
 from support import raw_leads
@@ -35,12 +35,17 @@ def run(case, phase_percent=55, **options):
     return result, lead, share_removed(result.original, result.volume, truth, near_leads(lead, 3, 12))
 
 
-@pytest.mark.parametrize(("method", "phase_percent"), [("auto", 55), ("auto", None), ("dypar", 55)])
-def test_dypar_removes_the_streaks_and_models_the_lead(case, method, phase_percent):
+@pytest.mark.parametrize(("method", "phase_percent"), [("auto", 55), ("auto", None), ("dypar+", 55), ("dypar", 55)])
+def test_the_streaks_go_and_the_lead_is_modeled(case, method, phase_percent):
     result, lead, removed = run(case, phase_percent, method=method)
-    assert result.method == method.replace("auto", "dypar+")
-    assert removed > 0.4
+    assert result.method == method.replace("auto", "subtract")
+    assert removed > (0.6 if method == "auto" else 0.4)
     assert dice_percent(result.leads.array > 0, lead.array) > 55
+
+
+def test_a_skipped_lead_leaves_the_plain_reconstruction(case):
+    result, _, removed = run(case, skip_leads=[1])
+    assert (removed, result.curves, len(result.skipped)) == (0, [], 1)
 
 
 @pytest.mark.parametrize("method", ["second-pass", "nmar"])
@@ -64,7 +69,7 @@ def test_only_the_needed_views_are_segmented_and_each_is_encoded_once(case, monk
     monkeypatch.setattr(
         SegmentationNet, "encode", lambda net, images: encoded.append(len(images)) or encode(net, images)
     )
-    maps = dict(shadow_probabilities(case.paced, raw.needed, Networks(), silent))
+    maps = dict(shadow_maps(case.paced, raw.needed, Networks(), silent))
     assert sorted(maps) == np.flatnonzero(raw.needed).tolist()
     assert sum(encoded) == len(maps) + SHADOW_VIEWS - 1
-    assert dice_percent(np.array([maps[view] for view in sorted(maps)]) > 0.5, case.shaded[raw.needed]) > 90
+    assert dice_percent(np.array([maps[view][0] for view in sorted(maps)]) > 0.5, case.shaded[raw.needed]) > 90

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import CardiacArtifactLab as cal
 from support.grading import grade
@@ -9,17 +8,24 @@ def test_two_shots_from_an_independent_simulator(shared):
     case = shared / "cases/metal-6"
     result = cal.reduce_metal(cal.read_volume(case / "scan.nrrd"))
     figures = grade(case, result.volume)
-    assert figures["removed"] >= 0.55
+    assert figures["removed"] >= 0.75
     assert figures["far_after_hu"] <= figures["far_before_hu"] + 1
     assert len(result.curves) == 2
 
 
-@pytest.mark.filterwarnings("ignore:The slices are 2.5 mm thick")
-@pytest.mark.parametrize(
-    "name", ["data/ct/lidc-0001-contrast.nii.gz", "data/ct/gated-cta-1.5mm.nii.gz", "cases/still-7/scan.nrrd"]
-)
-def test_contrast_wires_and_stents_are_left_alone(shared, name):
-    volume = cal.read_volume(shared / name)
-    result = cal.reduce_metal(volume)
-    assert np.array_equal(result.volume.array, volume.array)
-    assert result.message.startswith("No pacemaker lead")
+def test_contrast_wires_cables_and_stents_are_left_alone(shared):
+    changed = []
+    for path in [*sorted(shared.glob("data/ct/*.nii.gz")), shared / "cases/still-7/scan.nrrd"]:
+        result = cal.reduce_metal(volume := cal.read_volume(path))
+        if not (np.array_equal(result.volume.array, volume.array) and result.message.startswith("No pacemaker lead")):
+            changed.append(path.name)
+    assert changed == []
+
+
+def test_fitted_templates_lie_in_the_contrast_of_a_real_heart(shared):
+    chest = cal.read_volume(shared / "data/ct/qin-lsc-0064.nii.gz")
+    shares = []
+    for fit_heart in (False, True):
+        leads = cal.simulate("leads", chest, fit_heart=fit_heart).centerlines
+        shares.append(np.mean(chest.nearest_values(np.concatenate([lead.points_mm for lead in leads])) > 100))
+    assert shares[1] > max(0.8, shares[0])

@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.anatomy.resampling import regridded, resample
 from CardiacArtifactLab.core.volume import reorient
-from CardiacArtifactLab.metal.finding import find_leads
 from CardiacArtifactLab.metal.training.scores import dice_percent
 from support.measuring import near_leads, share_removed
 
@@ -17,7 +16,7 @@ def removed(paced, volume):
 
 
 def test_streaks_go_and_the_leads_are_found(paced, unpaced):
-    assert removed(paced, unpaced.volume) > 0.55
+    assert removed(paced, unpaced.volume) > 0.65
     assert dice_percent(unpaced.leads.array > 0, paced.labels["leads"].array > 0) > 60
     assert np.array_equal(unpaced.leads.array > 0, unpaced.probability.array > 0.5)
     true_mm = KDTree(np.concatenate([lead.points_mm for lead in paced.centerlines]))
@@ -82,6 +81,10 @@ def test_other_bright_things_are_not_leads(phantom):
         ({"method": "dypar+"}, "need a raw scan"),
         ({"phase_percent": 70}, "need a raw scan"),
         ({"method": "x"}, "Unknown method"),
+        ({"method": "subtract"}, "need a raw scan"),
+        ({"method": "nmar", "skip_leads": [1]}, "cannot skip or add"),
+        ({"skip_leads": [9]}, "Lead 9 cannot be skipped"),
+        ({"add_leads": [cal.Centerline("far", [[900, 0, 0], [950, 0, 0]])]}, "'far' is no curve through the volume"),
     ],
 )
 def test_options_that_do_not_fit(paced, options, cause):
@@ -89,8 +92,13 @@ def test_options_that_do_not_fit(paced, options, cause):
         cal.reduce_metal(paced.volume, **options)
 
 
-@pytest.mark.parametrize(("radius_mm", "around_hu", "count"), [(1, 300, 1), (1, -1000, 0), (1, 1500, 0), (3.5, 50, 0)])
-def test_a_lead_is_thin_and_lies_in_blood(radius_mm, around_hu, count):
-    rod = np.tile(np.hypot(*(np.indices((40, 40)) - 19.5)) < 2 * radius_mm, (60, 1, 1))
-    image = cal.Volume(np.where(rod, 3071, around_hu).astype(np.float32), (0.5, 0.5, 1), (0, 0, 0))
-    assert len(find_leads(image.with_array(rod.astype(np.float32)), image).curves) == count
+def test_a_skipped_lead_stays_and_a_marked_one_goes(paced, unpaced):
+    every = range(1, len(unpaced.curves) + 1)
+    skipped = cal.reduce_metal(paced.volume, skip_leads=every)
+    assert np.array_equal(skipped.volume.array, paced.volume.array)
+    assert [curve.name for curve in skipped.skipped] == [curve.name for curve in unpaced.curves]
+    assert "skipped" in skipped.message
+    by_hand = [cal.Centerline("C", line.resampled(8).points_mm + [1.5, -1, 0]) for line in paced.centerlines]
+    marked = cal.reduce_metal(paced.volume, skip_leads=every, add_leads=by_hand)
+    assert [curve.name for curve in marked.curves] == ["Marked lead 1", "Marked lead 2"]
+    assert removed(paced, marked.volume) > removed(paced, unpaced.volume) - 0.05

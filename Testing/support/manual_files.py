@@ -18,7 +18,7 @@ def write_stand_ins(folder: Path, still, moving, segment, heart, chest, cone_bea
     volumes = {"scan": moving, "patient": moving, "clean": still, "chest": chest, "cbct": cone_beam}
     for name, volume in (volumes | {f"scans/{name}": still for name in "abc"}).items():
         cal.write_volume(volume, folder / f"{name}.nrrd")
-    for name in ("tree", "scans/a", "scans/b", "scans/c"):
+    for name in ("tree", "missed", "scans/a", "scans/b", "scans/c"):
         cal.write_centerlines([line], folder / f"{name}.mrk.json")
     write_series(folder / "dicom-folder", moving.with_array(np.maximum(moving.array, -1024)))
     write_series(folder / "cta-folder", heart)
@@ -31,7 +31,7 @@ def write_stand_ins(folder: Path, still, moving, segment, heart, chest, cone_bea
     cal.write_scan(
         cal.simulate_scan(still, raw_heart.SCANNER.circular(540), ecg=cal.Ecg([-0.05, 0.45])), folder / "scan.h5"
     )
-    write_rtk(folder, 36)
+    write_rtk(folder, 120, every=3)
     (folder / "ct-pd-folder").mkdir()
     write_ct_pd(folder / "ct-pd-folder", "HFS")
     first, last = (",".join(map(str, point_mm)) for point_mm in line.points_mm[[0, -1]])

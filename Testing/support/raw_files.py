@@ -20,8 +20,8 @@ BALL_IN_TABLE_FRAME = {
 }
 
 
-def write_rtk(folder, views):
-    geometry = HALF_FAN.circular().select(slice(None, None, 10))
+def write_rtk(folder, views, every=10):
+    geometry = HALF_FAN.circular().select(slice(None, None, every))
     stack = cal.Volume(ellipsoids.project(geometry), (2, 2.4, 1), (-95, -37.2, 0))
     cal.write_volume(stack, folder / "projections.mha")
     angles = "".join(

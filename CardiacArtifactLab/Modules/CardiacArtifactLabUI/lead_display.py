@@ -51,18 +51,9 @@ def add_beat(
     results: ResultSet, name: str, model: Any, beat: Mapping[str, Sequence[Centerline]], phase_percent: float
 ) -> None:
     """A sequence of the leads by cardiac phase, which plays in `model` and starts nearest to the scan's phase."""
-    sequence, frame = results.add("beat", "vtkMRMLSequenceNode", name), slicer.vtkMRMLModelNode()
-    frame.SetAttribute(PREFIX + "Role", "leads")
-    sequence.SetIndexName("phase")
-    sequence.SetIndexUnit("%")
-    for percent, curves in beat.items():
+    frames = {percent: slicer.vtkMRMLModelNode() for percent in beat}
+    for frame, curves in zip(frames.values(), beat.values(), strict=True):
+        frame.SetAttribute(PREFIX + "Role", "leads")
         frame.SetAndObservePolyData(_tubes(curves))
-        sequence.SetDataNodeAtValue(frame, percent)
-    browser = results.add("browser", "vtkMRMLSequenceBrowserNode", f"{name} player")
     distances = [abs(float(percent) - phase_percent) for percent in beat]
-    # In separate steps, Slicer would first make a model of its own.
-    with slicer.util.NodeModify(browser):
-        browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
-        browser.AddProxyNode(model, sequence, False)
-        browser.SetSelectedItemNumber(distances.index(min(distances)))
-    browser.SetPlaybackRateFps(len(beat))
+    results.add_player("beat", name, frames, model, distances.index(min(distances)), len(beat))

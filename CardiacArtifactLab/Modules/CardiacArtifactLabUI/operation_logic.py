@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.core.volume import Volume
 from CardiacArtifactLab.operations.declaration import Operation
 
@@ -41,12 +42,17 @@ class OperationLogic(JobLogic):
     def start(self, volumeNode: Any, **settings: Any) -> Job:
         """Correct a volume node, or the scan at a path. The job's output is a new volume node.
 
-        The `settings` are the operation's keywords in docs/commands.md. A further volume is given as a node.
+        The `settings` are the operation's keywords in docs/commands.md. Further volumes and curves are nodes.
         """
         node = None if _is_path(volumeNode) else volumeNode
         source = absolute(volumeNode) if _is_path(volumeNode) else volume_from_node(node)
+        drawn: list[Any] = []
+        for setting in self.operation.settings:
+            if setting.kind is Centerline and not _is_path(settings.get(setting.name)):
+                lines = vessels_from_nodes(settings.get(setting.name), node, trace=True)
+                settings[setting.name], drawn = lines.centerlines + lines.waypoints, drawn + lines.nodes
         request, nodes = _request(self.operation, source, settings)
-        return Job("operations.run", request, [node, *nodes], lambda done: self._buildNodes(done, node))
+        return Job("operations.run", request, [node, *drawn, *nodes], lambda done: self._buildNodes(done, node))
 
     def addNodes(self, results: ResultSet, name: str, result: Any) -> str | None:
         """Add what the result has besides its volume, and return a message for the panel."""

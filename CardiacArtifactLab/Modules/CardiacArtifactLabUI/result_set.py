@@ -43,7 +43,9 @@ def message_of(main: Any) -> str:
 def show_models_of(main: Any) -> None:
     """Hide the models and outlines of earlier results, which lie in the same places."""
     own = [
-        model for role in ("vessels", "arrows", "seams", "leads", "segmentation") for model in related_nodes(main, role)
+        model
+        for role in ("vessels", "arrows", "seams", "leads", "segmentation", "curves", "skipped")
+        for model in related_nodes(main, role)
     ]
     for model in slicer.util.getNodesByClass("vtkMRMLDisplayableNode"):
         if model.GetAttribute(PREFIX + "Role"):
@@ -137,6 +139,21 @@ class ResultSet:
         series.SetPlotType(series.PlotTypeScatter)
         chart.AddAndObservePlotSeriesNodeID(series.GetID())
         return series
+
+    def add_player(self, role: str, name: str, frames: Mapping[str, Any], shown: Any, first: int, fps: float) -> None:
+        """A sequence of nodes by their phase in percent, which plays in the node `shown`."""
+        sequence = self.add(role, "vtkMRMLSequenceNode", name)
+        sequence.SetIndexName("phase")
+        sequence.SetIndexUnit("%")
+        for percent, frame in frames.items():
+            sequence.SetDataNodeAtValue(frame, percent)
+        browser = self.add("browser", "vtkMRMLSequenceBrowserNode", f"{name} player")
+        # In separate steps, Slicer would first make a node of its own to play in.
+        with slicer.util.NodeModify(browser):
+            browser.SetAndObserveMasterSequenceNodeID(sequence.GetID())
+            browser.AddProxyNode(shown, sequence, False)
+            browser.SetSelectedItemNumber(first)
+        browser.SetPlaybackRateFps(fps)
 
     def add_text(self, role: str, name: str, text: str) -> None:
         node = self.add(role, "vtkMRMLTextNode", name)

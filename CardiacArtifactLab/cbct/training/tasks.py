@@ -7,31 +7,43 @@ import numpy as np
 import torch
 from scipy import ndimage
 from torch import nn
+from torch.nn import functional
 
 from ...anatomy.body import body_mask
-from ...anatomy.resampling import centred_grid, regridded, resample
+from ...anatomy.resampling import centred_grid
 from ...core.devices import projector_device
 from ...core.files import FilePath
 from ...core.scan import WATER_PER_MM
+from ...core.volume import Volume
 from ...ct.backends import choose_backend
 from ...ct.fdk import Fdk
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case, Preset, Sample, Samples
 from ..acquisition import IMAGE_SPACING_MM
-from ..networks import SPACING_MM, TASK_OF_DOMAIN, WINDOW, CbctNet
-from ..pooling import pooled_geometry, pooled_projections
+from ..networks import SPACING_MM, TASK_OF_DOMAIN, CbctNet
+from ..pooling import POOLED_SHAPE, pooled_geometry, pooled_projections
 from ..quality import image_quality
 from ..reduction import reduce_cbct_motion
 from ..results import TRUTHS
-from .scans import IMAGE_SIZE, ScanSource, halcyon_turn, random_scan
+from .chests import ChestSource, add_small_nodules
+from .scans import (
+    COARSE_COLUMNS,
+    COARSE_VIEWS,
+    IMAGE_SIZE,
+    gantry_path,
+    random_scan,
+    unscanned,
+    with_scanner_flaws,
+)
 
-BINNING, VIEWS = 2, {"fdk": 240, "sart-tv": 96}
-"""Scans this coarse are five times as fast to simulate, and look the same on the networks' grid."""
-BLUR_SHARES = {"fdk": (0.04, 0.05, 0.05), "sart-tv": (0.005, 0.04, 0.04)}
-"""What such a scan spills into each neighbouring voxel along z, y and x, as fitted on motion-free scans."""
-STILL_SHARE = 0.08
-ERROR_FLOOR_HU = 22.0
-COMPACT_VOLUME = {"widths": [24, 40, 64, 96], "layers": [1, 2, 2, 3], "fold": 2, "residual": True}
+STILL_SHARE, UNSCANNED_SHARE, FULL_FAN_SHARE = 0.1, 0.22, 0.12
+ERROR_FLOOR_HU, ARTIFACT_HU = 22.0, 20.0
+"""The loss hardly counts errors under the first. A scan further than the second from its truth shows breathing."""
+TRUTH_WEIGHTS = (0.75, 0.25)
+NODULE_WEIGHT = 15.0
+"""Fine-tuning adds small nodules, which count this much more. A network would otherwise dim them like streaks."""
+CROP = (64, 80)
+COMPACT_CHEST = {"widths": [32, 64, 96, 128], "layers": [2, 3, 2, 2]}
 COMPACT_PROJECTION = {"widths": [8, 16, 32], "layers": [1, 1, 2], "fold": 2, "residual": True}
 PAPER_UNET = {"widths": [32, 64, 128, 256, 512], "layers": [1] * 5}
 PAPER_RESUNET = PAPER_UNET | {"layers": [2] * 5, "residual": True}
@@ -50,57 +62,67 @@ def _paper_presets(parts: Sequence[str], learning_rate: float) -> dict[str, Pres
     }
 
 
-def _as_blurred_as(method: str, truths_hu: np.ndarray) -> np.ndarray:
-    """Against sharp truths, a network would learn to undo the coarse simulation's blur, which real scans lack."""
-    for axis, share in enumerate(BLUR_SHARES[method], start=1):
-        truths_hu = ndimage.correlate1d(truths_hu, [share, 1 - 2 * share, share], axis)
-    return truths_hu
-
-
 class VolumeTask(SimulatedTask):
     domain = "volume"
     name = TASK_OF_DOMAIN[domain]
     network = CbctNet
     presets: Mapping[str, Preset] = {
-        "compact": Preset({"volume": COMPACT_VOLUME}, 1, 7, 128, 5, 2, 2.5e-3, validation_samples=48),
+        "compact": Preset({"chest": COMPACT_CHEST}, 1, 10, 210, 8, 3, 1.5e-3, validation_samples=24),
         **_paper_presets(["volume"], 1.1e-4),
     }
-    procedural_count = 100
+    procedural_count = 15
     test_samples = 4
     tests_on_draws = False
-    methods: Mapping[str, float] = {"fdk": 0.9, "sart-tv": 0.1}
+    trains_on_all_patients = True
+    methods: Mapping[str, float] = {"fdk": 0.93, "sart-tv": 0.07}
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._source = ScanSource(site.volumes, BINNING)
+        self._source = ChestSource(site.volumes)
+
+    def _scanned(self, chest: Volume, rng: np.random.Generator) -> tuple[np.ndarray, Sample]:
+        """The image and its truths, and what PE-Net needs. A still scan is its own truth."""
+        method = str(rng.choice(list(self.methods), p=list(self.methods.values())))
+        still, half_fan = rng.random() < STILL_SHARE, self.domain != "volume" or rng.random() > FULL_FAN_SHARE
+        drawn = random_scan(chest, method, rng, still, coarse=True, half_fan=half_fan)
+        image = drawn.image
+        volumes_hu = np.stack([image.array, *([image.array] * 2 if still else drawn.truths_hu)])
+        if self.domain == "volume":
+            return volumes_hu, {}
+        place = np.array([*drawn.gantry, *image.to_mm((image.size - 1) / 2)])
+        return volumes_hu, {"projections": pooled_projections(drawn.scan, POOLED_SHAPE), "gantry_and_centre": place}
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
+        drawn: list[tuple[np.ndarray, Sample]]
         while True:
-            method = str(rng.choice(list(self.methods), p=list(self.methods.values())))
-            chest, still = self._source.chest(cases, rng), rng.random() < STILL_SHARE
-            drawn = random_scan(chest, method, rng, still, VIEWS[method])
-            grid = regridded(drawn.image, SPACING_MM)
-            image_hu, *sharp_hu = (
-                resample(drawn.image.with_array(array), grid).array for array in (drawn.image.array, *drawn.truths_hu)
-            )
-            truths_hu, room = _as_blurred_as(method, np.stack(sharp_hu)), len(image_hu) - WINDOW[0]
-            body = body_mask(truths_hu[0])
-            raw = {} if self.domain == "volume" else {"projections": pooled_projections(drawn.scan).numpy()}
-            for first in (rng.integers(3), room - rng.integers(3)):
-                at, height_mm = slice(first, first + WINDOW[0]), (first - room / 2) * SPACING_MM[2]
+            is_unscanned = self.domain == "volume" and rng.random() < UNSCANNED_SHARE
+            chest = self._source.chest(cases, rng, 80) if is_unscanned else self._source.chest(cases, rng)
+            marks = {"nodules": unscanned(add_small_nodules(chest, rng)).array} if self.is_fine_tuning else {}
+            if is_unscanned:
+                drawn = [(np.stack([unscanned(chest).array] * 3), {})]
+            else:
+                # As `resample` does, before a fine image reaches the networks.
+                ndimage.gaussian_filter(chest.array, 0.52, output=chest.array, truncate=2.5)
+                drawn = [self._scanned(chest, rng) for _ in range(2)]
+            for volumes_hu, raw in drawn:
+                if self.domain == "volume":
+                    volumes_hu = with_scanner_flaws(volumes_hu, np.array(SPACING_MM), rng)
                 yield {
-                    "image_hu": image_hu[at],
-                    "truths_hu": truths_hu[:, at],
-                    "body": body[at],
-                    **(raw and raw | {"gantry_and_centre": np.array([*drawn.gantry, 0, 0, height_mm])}),
+                    "image_hu": volumes_hu[0],
+                    "truths_hu": volumes_hu[1:],
+                    "body": body_mask(volumes_hu[1]),
+                    **raw,
+                    **marks,
                 }
 
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
         if self.domain != "volume":
             return batch
+        shape, size = batch["image_hu"].shape[1:], (rng.choice([16, 16, 24]), *CROP)
+        firsts = rng.integers(np.maximum(np.subtract(shape, size), 0) + 1)
+        z, y, x = (slice(first, first + count) for first, count in zip(firsts, size, strict=True))
         axes = [-1] * int(rng.integers(2))
-        shifts = rng.integers(-3, 4, 2).tolist()
-        return {key: values.flip(axes).roll(shifts, (-2, -1)) for key, values in batch.items()}
+        return {key: values[..., z, y, x].flip(axes) for key, values in batch.items()}
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
         """The logarithm of each window's squared error, so that a decibel counts the same in calm and in bad scans."""
@@ -110,26 +132,33 @@ class VolumeTask(SimulatedTask):
             changes_hu = []
             for projections, place in zip(batch["projections"], batch["gantry_and_centre"].tolist(), strict=True):
                 geometry, grid = (
-                    pooled_geometry(halcyon_turn(place[:3], VIEWS["fdk"], BINNING)),
+                    pooled_geometry(gantry_path(place[:3], COARSE_VIEWS["fdk"], COARSE_COLUMNS), projections.shape),
                     centred_grid(images_hu.shape[:0:-1], SPACING_MM, place[3:]),
                 )
                 fdk = Fdk(geometry, grid, choose_backend(projector_device(projections.device.type)))
                 changes_hu.append(network.projection_change_hu(projections, fdk, WATER_PER_MM))
             images_hu = images_hu + torch.stack(changes_hu)
-        weights = batch["body"][:, None] + 0.05
-        squared = ((network(images_hu) - batch["truths_hu"]).square() * weights).sum((2, 3, 4)) / weights.sum((2, 3, 4))
+        weights, (estimates_hu, logits) = batch["body"][:, None] + 0.03, network(images_hu)
+        weights = weights + NODULE_WEIGHT * batch.get("nodules", 0 * batch["body"])[:, None]
+
+        def squared_errors(volumes_hu: torch.Tensor) -> torch.Tensor:
+            return ((volumes_hu - batch["truths_hu"]).square() * weights).sum((2, 3, 4)) / weights.sum((2, 3, 4))
+
+        errors = torch.log(squared_errors(estimates_hu) / ERROR_FLOOR_HU**2 + 1).mean(0)
         # PE-Net has one output, which serves the average volume.
-        counted = squared[:, :1] if network.volume is None else squared
-        return torch.log(counted / ERROR_FLOOR_HU**2 + 1).mean()
+        loss = errors[0] if self.domain == "projection" else errors @ errors.new_tensor(TRUTH_WEIGHTS)
+        if logits is None:
+            return loss
+        breathes = squared_errors(batch["image_hu"][:, None])[:, 0] > ARTIFACT_HU**2
+        return loss + 0.05 * functional.binary_cross_entropy_with_logits(logits, breathes.float())
 
     def test(
         self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
     ) -> dict[str, float]:
         """The mean gain on FDK scans at full resolution."""
-        chests = ScanSource(self.site.volumes)
         gains: dict[str, list[float]] = {}
         for _ in range(count):
-            drawn = random_scan(chests.chest(cases, rng), "fdk", rng)
+            drawn = random_scan(self._source.chest(cases, rng), "fdk", rng)
             source: dict[str, Any] = {"source": drawn.scan, "size": IMAGE_SIZE, "spacing": IMAGE_SPACING_MM}
             for truth, truth_hu in zip(
                 TRUTHS[: 1 if self.domain == "projection" else 2], drawn.truths_hu, strict=False
@@ -157,7 +186,12 @@ class DualTask(ProjectionTask):
     name = TASK_OF_DOMAIN[domain]
     presets: Mapping[str, Preset] = {
         "compact": Preset(
-            {"projection": COMPACT_PROJECTION, "volume": COMPACT_VOLUME}, 1, 3, 96, 3, 2, 1.2e-3, validation_samples=24
+            {"projection": COMPACT_PROJECTION, "chest": COMPACT_CHEST}, 1, 2, 64, 3, 2, 3e-4, validation_samples=8
         ),
         **_paper_presets(["projection", "volume"], 1.1e-4),
     }
+
+    def architecture_from(self, own: Mapping[str, Any], card: Mapping[str, Any]) -> Mapping[str, Any]:
+        if card["task"] == VolumeTask.name:
+            return {"projection": own["projection"], **card["architecture"]}
+        return super().architecture_from(own, card)

@@ -1,7 +1,6 @@
 """Training the network that finds what leads add to an image."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -11,6 +10,7 @@ from torch import nn
 from torch.nn import functional
 
 from ...anatomy.resampling import centred_grid
+from ...anatomy.sampling import Sampler
 from ...anatomy.texture import ct_noise, smooth_field
 from ...core.files import FilePath
 from ...core.volume import AIR_HU, Volume
@@ -21,63 +21,56 @@ from ..clutter import paint_calcium, paint_dense_contrast
 from ..networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
 from ..simulation import add_starvation_noise
 from ..virtual_scanner import VirtualScanner
-from ..wires import STEP_MM, Wire, occupancy
-from .scenes import LeadTask, Scene
+from ..wires import Wire, occupancy
+from .scenes import LeadTask, Scene, swinging
 from .scores import dice_percent
 
-SLAB_SIZE, PATCH = (128, 128, 32), 112
-PATCHES_PER_SLAB = 12
-TIMES = np.linspace(-1, 1, 21)
-"""Half turns since the middle of the scan."""
-
-
-def _swinging(leads: Sequence[Wire], rng: np.random.Generator) -> list[Wire]:
-    """Leads on curved paths over `TIMES`, at up to the speeds of systole. Neighbouring parts move alike."""
-    speed_mm, pace = 10 * rng.random() ** 1.2, rng.uniform(0.5, 2.2)
-    course = np.column_stack([np.sin(pace * TIMES), rng.uniform(0, 1) * (1 - np.cos(pace * TIMES))]) / pace
-    shared, own_share = rng.normal(size=(2, 3)), rng.uniform(0.1, 0.8)
-    swinging = []
-    for lead in leads:
-        points_mm = lead.at(0.75)
-        swings = shared + own_share * smooth_field((len(points_mm), 2, 3), (40 / STEP_MM, 0.5, 0.5), rng)
-        swings *= (
-            np.array([1, 1, 0.6]) * speed_mm / np.linalg.norm(shared * [1, 1, 0.6], axis=1, keepdims=True).clip(0.8)
-        )
-        swinging.append(replace(lead, frames_mm=points_mm + np.einsum("tk,pkx->tpx", course, swings)))
-    return swinging
+PATCH, CROP, SLAB_SLICES = 112, 96, 24
+STEP_MM = 1.25
 
 
 def _scanned_hu(
     groups: Sequence[Sequence[Wire]], grid: Volume, look: Look, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """What each group of wires adds to the image of one random scanner."""
-    overscan_deg = 180 if rng.random() < 0.06 else 2 + 60 * rng.random() ** 2.2
-    scanner = VirtualScanner(
-        grid, "cpu", rng.uniform(0, 360), overscan_deg, 45, int(rng.integers(220, 380)), rng.uniform(0.8, 1.3)
-    )
-    z_blur_mm, blur_mm = rng.uniform(0, 0.4), rng.uniform(0.05, 0.55)
-    hardening, sharpening, noise = 2.5 * rng.random() ** 1.8, rng.choice([0, 0, 0.4, 0.9]), rng.uniform(0, 0.03)
+    """What each group of wires adds to the image of one random scanner. Most slices are half their step thick."""
+    overscan_deg = 180 if rng.random() < 0.04 else 2 + 60 * rng.random() ** 2.5
+    settings = rng.uniform(0, 360), overscan_deg, 30, int(rng.integers(200, 300)), rng.uniform(0.8, 1.3)
+    parts = 1 + (grid.spacing_mm[2] < 1.7 and rng.random() < 0.85)
+    thin = centred_grid(grid.size * [1, 1, parts] - [0, 0, parts - 1], grid.spacing_mm / [1, 1, parts])
+    scanner, thin_scanner = (VirtualScanner(slices, "cpu", *settings) for slices in (grid, thin))
+    spill, blur_mm = 0.2 * rng.random() ** 2, rng.uniform(0.05, 0.55)
+    hardening, sharpening, noise = 2.5 * rng.random() ** 1.8, rng.choice([0, 0, 0.4, 0.9]), 0.03 * rng.random() ** 1.5
     _, blur_mm, sharpening = look.instead_of(0, blur_mm, sharpening)
-    blur = np.array([0, z_blur_mm, blur_mm]) / grid.spacing_mm[[0, 2, 0]]
+    impulse = ndimage.gaussian_filter1d(np.eye(9)[4], max(blur_mm / grid.spacing_mm[0], 0.01), truncate=2.5)
+    kernel = np.convolve(impulse, [-sharpening / 4, 1 + sharpening / 2, -sharpening / 4], "same")
     images_hu = []
     for wires in groups:
-        sums = scanner.shadow(wires, (scanner.half_turns + 1) / 2, hardening)
+        sums = thin_scanner.shadow(wires, (scanner.half_turns + 1) / 2, hardening) if wires else np.zeros(1)
         if not sums.any():
             images_hu.append(np.zeros(grid.array.shape, np.float32))
             continue
+        padded = np.pad(sums, ((0, 0), (1, 1), (0, 0)), mode="edge")
+        sums = (1 - 2 * spill) * sums[:, ::parts] + spill * (padded[:, :-2:parts] + padded[:, 2::parts])
         add_starvation_noise(sums, noise, rng)
-        sums = ndimage.gaussian_filter(sums, blur, mode="nearest", truncate=2.5)
-        images_hu.append(
-            scanner.reconstruct(ndimage.correlate1d(sums, [-sharpening / 4, 1 + sharpening / 2, -sharpening / 4]))
-        )
+        images_hu.append(scanner.reconstruct(ndimage.correlate1d(sums, kernel)))
     return images_hu
+
+
+def _swirls(grid: Volume, rng: np.random.Generator) -> np.ndarray:
+    """A texture of unit variance with features of a few mm. It may be drawn out, and then looks much like streaks."""
+    cells_mm = rng.uniform(1.5, 5) * (1 + 4 * rng.random(3) ** 3)
+    noise = Sampler(centred_grid((72,) * 3, (0.5,) * 3).with_array(smooth_field((72,) * 3, 2, rng)))
+    frame = Rotation.random(random_state=rng).as_matrix() / cells_mm[:, None]
+    return noise.patches(np.zeros((1, 3)), frame[None], grid.array.shape, grid.spacing_mm)[0]
 
 
 def _tissue_hu(
     scene: Scene, grid: Volume, centre_mm: np.ndarray, frame: np.ndarray, look: Look, rng: np.random.Generator
 ) -> np.ndarray:
+    # Shrunk, a coarse chest has the fine detail of a cardiac scan.
+    frame = frame * (1 + 1.2 * rng.random() ** 2)
     array = scene.anatomy.patches(centre_mm[None], frame[None], grid.array.shape, grid.spacing_mm)[0]
-    array = ndimage.gaussian_filter(array, rng.uniform(0, 1) ** 2 * 1.1 / grid.spacing_mm[::-1], truncate=2)
+    array = ndimage.gaussian_filter(array, rng.uniform(0, 1) ** 2 * 0.9 / grid.spacing_mm[::-1], truncate=2)
     # A plain scan has no contrast, so its soft tissue takes that of chambers in places.
     if np.percentile(array[::4, ::4, ::4], 85) < 150 and rng.random() < 0.7:
         chambers = smooth_field(array.shape, 22 / grid.spacing_mm[::-1], rng) * rng.uniform(4, 20)
@@ -89,8 +82,13 @@ def _tissue_hu(
         )
     array = np.where(array > 100, 100 + (array - 100) * rng.uniform(0.6, 1.5), array).astype(np.float32)
     array += rng.uniform(0, 1) ** 2 * 35 * smooth_field(array.shape, rng.uniform(2, 7) / grid.spacing_mm[::-1], rng)
+    if rng.random() < 0.65:
+        # In the right heart, contrast swirls into plain blood and around trabeculae.
+        swirls, reach = _swirls(grid, rng), smooth_field(array.shape, rng.uniform(8, 30) / grid.spacing_mm[::-1], rng)
+        mixed = 1 / (1 + np.exp(-rng.uniform(1, 4) * (reach + rng.uniform(0.1, 0.6) * swirls)))
+        array += mixed * (1 + rng.uniform(0, 0.3) * swirls) * rng.uniform(50, 600) * np.clip(array / 60 + 1, 0, 1)
     tissue = grid.with_array(array)
-    if rng.random() < 0.45:
+    if rng.random() < 0.25:
         paint_dense_contrast(tissue, rng.normal(0, [8, 8, 2]), rng)
     for _ in range(rng.poisson(0.6)):
         paint_calcium(tissue, rng.normal(0, [15, 15, 2]), rng)
@@ -100,6 +98,9 @@ def _tissue_hu(
 
 def _in_tissue(scene: Scene, near_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A place close by that is not lung, since the leads were drawn without regard to this heart."""
+    if rng.random() < 0.6:
+        # Most of a lead's length in a cardiac scan lies inside the chambers.
+        near_mm = rng.normal([0, -12, -12], 13)
     places_mm = near_mm * np.linspace(1, 0, 12)[:, None] + rng.normal(0, 6, (12, 3))
     around_hu = scene.anatomy.patches(places_mm, np.tile(np.eye(3), (12, 1, 1)), (3, 3, 3), (8, 8, 8)).mean((1, 2, 3))
     return np.asarray(places_mm[(around_hu > -120).argmax()])
@@ -133,33 +134,30 @@ class ImageTask(LeadTask):
     network = ArtifactNet
     presets: Mapping[str, Preset] = {
         "compact": Preset(
-            {"widths": [24, 40, 64, 80], "layers": [2, 2, 2, 2], "fold": 2},
-            1,
-            22,
-            1536,
-            4,
-            8,
-            3e-3,
-            validation_samples=240,
+            {"widths": [32, 64, 96, 128], "layers": [3, 3, 3, 2], "fold": 2, "step_mm": STEP_MM},
+            *(1, 9, 4000, 7, 16, 2e-3),
+            validation_samples=320,
         ),
     }
     test_samples = 600
-    follows_look = True
+    follows_look = trains_on_all_patients = True
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         while True:
             scene, pixel_mm = self.scene(cases, rng), rng.triangular(0.33, 0.42, 0.8)
-            grid = centred_grid(SLAB_SIZE, (pixel_mm, pixel_mm, rng.triangular(0.45, 0.6, 1.6)))
-            on_lead = rng.random() < 0.8
+            step_mm = rng.uniform(0.9, 1.6) if rng.random() < 0.88 else rng.uniform(1.6, 3)
+            grid = centred_grid((PATCH, PATCH, SLAB_SLICES), (pixel_mm, pixel_mm, step_mm))
+            on_lead = rng.random() < 0.92
             around = scene.leads if on_lead else scene.clutter[rng.choice(3, p=[0.5, 0.1, 0.4])]
             points_mm = around[rng.integers(len(around))].at(0.75)
             # The tip's half of a lead has the electrodes, and runs within the slices.
-            centre_mm = points_mm[int(len(points_mm) * rng.random() ** 0.55)] + rng.normal(0, [6, 6, 1.5])
+            centre_mm = points_mm[int(len(points_mm) * rng.random() ** 0.7)]
+            centre_mm = centre_mm + rng.normal(0, [1, 1, 0.3]) * rng.choice([5, 5, 5, 14])
             frame = Rotation.from_euler("z", rng.uniform(0, 360), degrees=True).as_matrix()
-            leads = _swinging(
+            leads = swinging(
                 [lead.moved(centre_mm, frame) for lead in scene.leads if on_lead or rng.random() < 0.2], rng
             )
-            kinds = [kind for kind in scene.clutter if kind is around or rng.random() < 0.08]
+            kinds = [kind for kind in scene.clutter if kind is around or rng.random() < 0.04]
             leads_hu, clutter_hu = _scanned_hu(
                 [leads, [w.moved(centre_mm, frame) for kind in kinds for w in kind]], grid, self.site.look, rng
             )
@@ -172,30 +170,32 @@ class ImageTask(LeadTask):
                 _tissue_hu(scene, grid, place_mm, frame, self.site.look, rng) + clutter_hu,
                 occupancy(leads, grid, 0.5),
             )
-            interest = np.abs(leads_hu + clutter_hu)[2:-2].clip(max=300).mean((1, 2), float) + 1
-            for middle in 2 + rng.choice(len(interest), PATCHES_PER_SLAB, replace=False, p=interest / interest.sum()):
-                rows, columns = (slice(first, first + PATCH) for first in rng.integers(0, SLAB_SIZE[0] - PATCH + 1, 2))
-                near_hu = leads_hu[middle - 2 : middle + 3]
-                if rng.random() < 0.05:
+            interest = np.abs(leads_hu + clutter_hu)[2:-2].clip(max=300).mean((1, 2), float)
+            for middle in 2 + np.flatnonzero(interest + 0.4 > 6 * rng.random(len(interest))):
+                near_hu = leads_hu[middle - 2 : middle + 3].clip(max=6e4)
+                if rng.random() < 0.06:
                     # Across the boundary of two shots, the lead jumps and its streaks turn.
-                    near_hu, count = near_hu.copy(), rng.integers(1, 3)
+                    count = rng.integers(1, 3)
                     near_hu[:count] = ndimage.rotate(near_hu[:count], rng.normal(0, 20), (1, 2), reshape=False, order=1)
                 yield {
-                    "tissue_hu": tissue_hu[middle - 2 : middle + 3, rows, columns],
-                    "leads_hu": near_hu[:, rows, columns].clip(max=6e4),
-                    "lead": lead[middle, rows, columns],
+                    "tissue_hu": tissue_hu[middle - 2 : middle + 3],
+                    "leads_hu": near_hu,
+                    "lead": lead[middle],
                     "in_view": _field_of_view(rng),
                 }
 
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
-        for row in range(len(batch["lead"])):
-            axes, backward = [axis for axis in (-1, -2) if rng.random() < 0.5], rng.random() < 0.5
-            for values in batch.values():
-                values[row] = values[row].flip(axes + [0] * (backward and values.ndim == 4))
-            if rng.random() < 0.35:
-                batch["tissue_hu"][row] = batch["tissue_hu"][row].transpose(-1, -2).clone()
-            batch["leads_hu"][row] *= rng.uniform(0.85, 1.2)
-        return batch
+        """Leads and tissue are cut and turned apart, so that each pass pairs them anew."""
+        varied = {}
+        for keys in (["tissue_hu", "in_view"], ["leads_hu", "lead"]):
+            rows, columns = (slice(first, first + CROP) for first in rng.integers(PATCH - CROP + 1, size=2))
+            order, turns = rng.permutation(len(batch["lead"])), int(rng.integers(4))
+            axes, backward = [-1] * int(rng.integers(2)), int(rng.integers(2))
+            for key in keys:
+                values = batch[key][..., rows, columns][order]
+                varied[key] = values.flip(axes + [1] * backward * (values.ndim == 4)).rot90(turns, (-1, -2))
+        varied["leads_hu"] *= rng.uniform(0.85, 1.2)
+        return varied
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
         answer = network(scanned_slices(batch))

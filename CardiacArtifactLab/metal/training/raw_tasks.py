@@ -18,6 +18,7 @@ from ...ct.cpu.backend import CpuBackend
 from ...ct.operators import Projector
 from ...ct.scanners import BRILLIANCE_ICT
 from ...learning.inference import Networks
+from ...learning.precision import fast_precision
 from ...learning.task import Case, Preset, Sample, Samples
 from ..interpolation import inverse_distance_weighting
 from ..networks import (
@@ -27,6 +28,7 @@ from ..networks import (
     SHADOW_STEP_DEG,
     SHADOW_TASK,
     SHADOW_THRESHOLD,
+    SHADOW_UNIT,
     SHADOW_VIEWS,
     InpaintingNet,
     ModelingNet,
@@ -37,7 +39,7 @@ from ..wires import occupancy, shadow
 from .scenes import LeadTask, Scene, random_leads
 from .scores import dice_percent, sensitivity_percent
 
-TARGETS = 3
+TARGETS, SHADOW_TARGETS = 3, 6
 """Neighbouring outputs of one sample, which share most of their encoding."""
 PATCH = 64
 SOBEL = torch.tensor([[1.0, 0, -1], [2, 0, -2], [1, 0, -1]])
@@ -104,7 +106,9 @@ class ShadowTask(LeadTask):
     network = SegmentationNet
     presets: Mapping[str, Preset] = {
         "compact": Preset(
-            {"widths": [16, 24, 32], "layers": [2, 2, 1], "fold": 2}, 1, 11, 1200, 3, 4, 4e-3, validation_samples=240
+            {"widths": [32, 48, 64], "layers": [2, 2, 1], "fold": 2, "values": True},
+            *(1, 10, 1024, 2, 4, 3e-3),
+            validation_samples=128,
         ),
         "paper": _paper({"widths": [16, 32, 64, 80], "layers": [2, 2, 2, 2], "fold": 1}, 30, 32),
     }
@@ -114,35 +118,52 @@ class ShadowTask(LeadTask):
         reach = SHADOW_VIEWS // 2
         while True:
             scene, centre_mm = self.scene(cases, rng), rng.normal(0, [18, 18, 0])
-            offsets_deg = np.arange(SHADOW_VIEWS + TARGETS - 1) * SHADOW_STEP_DEG * rng.uniform(0.9, 1.1)
+            offsets_deg = np.arange(SHADOW_VIEWS + SHADOW_TARGETS - 1) * SHADOW_STEP_DEG * rng.uniform(0.9, 1.1)
             geometry, phases = _random_views(offsets_deg, 96, 256, rng)
             background = _background(scene, geometry, centre_mm, rng)
             clutter = [
                 shadow([wire.moved(centre_mm) for wire in kind], geometry, phases, 1.0) for kind in scene.clutter
             ]
+            # Wires come in many makes, from thick and faint to thin and dense.
+            widths = rng.uniform(0.3, 1.3, len(clutter)) * rng.integers(2, size=len(clutter))
+            clutter = [
+                ndimage.gaussian_filter(kind, (0, width, width), truncate=2) * (1 + width * rng.random())
+                for kind, width in zip(clutter, widths, strict=True)
+            ]
             for _ in range(4):
                 published = rng.random() < 0.2
                 wires = [lead.moved(centre_mm) for lead in random_leads(rng, published)]
                 leads = shadow(wires, geometry, phases, 0 if published else 2 * rng.random() ** 2)
-                others = sum((kind for kind in clutter if rng.random() < 0.35), np.zeros_like(leads))
+                others = sum((kind for kind in clutter if rng.random() < 0.45), np.zeros_like(leads))
                 on_leads, on_others = np.argwhere(leads[reach] > 0), np.argwhere(others[reach] > 0)
                 for targets in (on_leads,) * 6 + (on_others,) * 2:
                     box = slice(None), *_box(targets, leads.shape[1:], PATCH, rng)
                     sums = _noisy(background[box] + leads[box] + others[box], rng.triangular(0.004, 0.02, 0.05), rng)
-                    yield {"projections": (sums - sums.mean())[:, None], "shadow": leads[box][reach:-reach, None] > 0}
+                    values = leads[box][reach:-reach, None]
+                    yield {"projections": (sums - sums.mean())[:, None], "shadow": values > 0, "values": values}
 
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
         return _flipped(batch, rng, [[1], [3], [4]])
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
-        return _focal_loss(network(batch["projections"]), batch["shadow"])
+        with fast_precision(batch["projections"].device):
+            answer = network(batch["projections"]).float()
+        loss = _focal_loss(answer[:, :, :1], batch["shadow"])
+        if answer.shape[2] == 1 or "values" not in batch:
+            return loss
+        errors = (answer[:, :, 1:] - batch["values"] / SHADOW_UNIT).flatten(0, 1)
+        # An error that is shared by neighbouring rays and views makes a streak, where others average out.
+        shared = functional.avg_pool3d(errors.view(len(answer), -1, *errors.shape[-2:]), 3, 1)
+        return loss + 60 * (errors.square().mean() + 3 * shared.square().mean() + 1e-5).sqrt()
 
     def test(
         self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
     ) -> dict[str, float]:
         batch, networks = self.draw(cases, count, rng), Networks(model, device)
         parts = batch["projections"].float().split(16)
-        probability = torch.cat([networks.mean(self.name, self.network, part) for part in parts]).sigmoid().numpy()
+        probability = (
+            torch.cat([networks.mean(self.name, self.network, part) for part in parts])[:, :, :1].sigmoid().numpy()
+        )
         true = batch["shadow"].numpy() > 0
         return {
             "dice_percent": dice_percent(probability > 0.5, true),

@@ -1,7 +1,7 @@
 """Random hearts with leads, and with things that are not leads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,16 +11,19 @@ from ...anatomy.body import heart_centre_mm
 from ...anatomy.heart import STANDARD_HEART
 from ...anatomy.resampling import centred_grid, resample
 from ...anatomy.sampling import Sampler
+from ...anatomy.texture import smooth_field
 from ...anatomy.thorax import random_thorax
 from ...anatomy.vessels import paint_vessels
 from ...learning.simulated_task import SimulatedTask, Site, case_rng, pick_case
 from ...learning.task import Case
 from ..clutter import random_metal_clutter
 from ..leads import TEMPLATES, Lead, beating_wires, template_knots
-from ..wires import Wire
+from ..wires import STEP_MM, Wire
 
-GROUP_SHARES = {"phantom": 0.55, "real": 0.45}
+GROUP_SHARES = {"phantom": 0.4, "real": 0.6}
 REAL_GRID = (320, 256, 128), (1.2, 1.2, 1.2)
+TIMES = np.linspace(-1, 1, 21)
+"""Half turns since the middle of the scan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,22 @@ def random_leads(rng: np.random.Generator, as_published: bool = False) -> list[W
     return beating_wires(leads, landmarks_mm, 0.75, rng.uniform(4, 16), rng)
 
 
+def swinging(leads: Sequence[Wire], rng: np.random.Generator, fastest_mm: float = 10.0) -> list[Wire]:
+    """Leads on curved paths over `TIMES`, at up to the speeds of systole. Neighbouring parts move alike."""
+    speed_mm, pace = fastest_mm * rng.random(), rng.uniform(0.5, 2.2)
+    course = np.column_stack([np.sin(pace * TIMES), rng.uniform(0, 1) * (1 - np.cos(pace * TIMES))]) / pace
+    shared, own_share, axes = rng.normal(size=(2, 3)), rng.uniform(0.1, 0.8), np.array([1, 1, 0.6])
+    moving = []
+    for lead in leads:
+        points_mm = lead.at(0.75)
+        swings = shared + own_share * smooth_field((len(points_mm), 2, 3), (40 / STEP_MM, 0.5, 0.5), rng)
+        swings *= axes * speed_mm / np.linalg.norm(shared * axes, axis=1, keepdims=True).clip(0.8)
+        moving.append(replace(lead, frames_mm=points_mm + np.einsum("tk,pkx->tpx", course, swings)))
+    return moving
+
+
 class LeadTask(SimulatedTask):
-    procedural_count = 15
+    procedural_count = 10
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)

@@ -14,12 +14,11 @@ from ..presence import SHORTEST_MISS_POINTS, on_vessel
 from ..raw import overview
 from ..seams import clear_seams, jumps
 from ..stacks import on_network_pixels, resampled
-from ..upright import UprightScan
+from ..upright import UprightScan, checked_lines
 from .heart import chamber_points_mm
 from .linking import link_ridges
 from .naming import named
-from .network import VOXEL_MM
-from .ridges import ridge_map
+from .ridges import VOXEL_MM, ridge_map
 
 HEART_MARGIN_MM = 60.0
 """From the contrast to the farthest coronary, across a right heart that saline has washed out."""
@@ -38,7 +37,7 @@ def _confirmed(volume: Volume, lines: list[Centerline], networks: MotionNetworks
     ]
     if not lines:
         return []
-    scan, kept = UprightScan(volume, lines), []
+    scan, kept = UprightScan(volume, checked_lines(volume, lines)), []
     coarse = on_network_pixels(scan.volume)
     seams = clear_seams(jumps(coarse, np.concatenate(scan.stations_mm)))
     for points_mm in scan.stations_mm:

@@ -16,7 +16,7 @@ from ...core.centerline import Centerline, keep_inside
 from ...core.volume import Volume, reorient
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
-from ..finding.network import VOXEL_MM
+from ..finding.ridges import VOXEL_MM
 from ..stacks import resampled
 from .scenes import heart_sites
 

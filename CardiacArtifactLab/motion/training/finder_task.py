@@ -13,9 +13,10 @@ from ...anatomy.vessels import distance_to_spheres
 from ...core.files import FilePath
 from ...learning.inference import Networks
 from ...learning.precision import fast_precision
+from ...learning.ridge_network import FinderNet, ridge_figures
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case, Preset, Sample, Samples
-from ..finding.network import FINDER_TASK, VOXEL_MM, FinderNet
+from ..finding.ridges import FINDER_TASK, VOXEL_MM
 from ..models import random_path
 from ..patches import compress
 from ..spectrum import BlockSpectrum, measured_at
@@ -87,11 +88,4 @@ class FinderTask(SimulatedTask):
     def test(
         self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
     ) -> dict[str, float]:
-        """The share of centerline voxels that are marked, and the share of marked voxels that are near a centerline."""
-        samples, networks = self.draw(cases, count, rng), Networks(model, device)
-        logits = torch.cat([networks.mean(self.name, FinderNet, batch.float()) for batch in samples["voxels"].split(8)])
-        marked = logits.sigmoid() > 0.25
-        return {
-            "found_percent": 100 * float(marked[samples["ridge"] > 0.9].float().mean()),
-            "right_percent": 100 * float((samples["ridge"][marked] > 0.02).sum() / marked.sum().clamp(min=1)),
-        }
+        return ridge_figures(self.name, self.draw(cases, count, rng), Networks(model, device))

@@ -1,0 +1,144 @@
+"""A cone-beam scan at one resolution, and how far a deforming volume is from explaining it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..anatomy.resampling import centred_grid, resample
+from ..core.errors import InputError
+from ..core.parallel import thread_count, threaded_map
+from ..core.scan import Scan
+from ..core.volume import Volume, slab
+from ..ct.backends import Backend, columns_of, grid_vector, packed, pixel_vector, with_border
+from ..ct.fdk import Fdk
+from .pooling import pooled_geometry, pooled_projections
+from .warping import pull_back, warp
+
+EDGE_COLUMNS, EXTRA_ROWS = 0.06, 0.35
+PIXEL_SHARES = (0.87, 0.65)
+"""The height and width of a pooled pixel at the axis, in voxels."""
+OUTLINE_MM, WIDEST_MM = 8.0, 230.0
+"""The second is the radius that a patient may fill, if the field of view is smaller."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wishes:
+    """The reconstructed misfit, as it bears on the image, on the fields and on each state's weights."""
+
+    image: np.ndarray
+    fields: np.ndarray
+    weights: np.ndarray
+
+
+class MovingScanner:
+    """`scan` is in mm of water, so images are densities with water at 1. They are `[y, x, z]`, as in `warping`."""
+
+    def __init__(self, scan: Scan, grid: Volume, support: np.ndarray, backend: Backend, window: str) -> None:
+        self.scan, self.grid, self.support, self._backend = scan, grid, support, backend
+        self.lines, self._fdk = np.argwhere(support), Fdk(scan.geometry, grid, backend, window)
+        self._vectors, self._wide_vectors = packed(scan.geometry.vectors()), packed(self._fdk.wide.vectors())
+        # Where the patient is wider than the detector, a misfit that ends abruptly would be filtered into a rim.
+        columns = np.arange(scan.geometry.detector.columns) + 0.5
+        self._taper = packed(np.minimum(np.minimum(columns, columns[::-1]) / (EDGE_COLUMNS * len(columns)), 1))
+
+    def first_image(self) -> np.ndarray:
+        """The FDK, with the outer rows continued so that the ends of the grid are filled."""
+        geometry, extra = self.scan.geometry, round(EXTRA_ROWS * self.scan.geometry.detector.rows)
+        taller = replace(geometry.detector, rows=geometry.detector.rows + 2 * extra)
+        fdk = Fdk(replace(geometry, detector=taller, centre_row=geometry.centre_row + extra), self.grid, self._backend)
+        image = fdk(np.pad(self.scan.read(slice(None)) * self._taper, ((0, 0), (extra, extra), (0, 0)), "edge"))
+        return packed(np.maximum(image.transpose(1, 2, 0), 0) * self.support[..., None])
+
+    def project(
+        self, image: np.ndarray, fields: np.ndarray, weights: np.ndarray, states: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """Each state is the views that see the image deformed by a row of `weights`."""
+        (views, rows, columns), pixels = self.scan.geometry.shape, pixel_vector(self.scan.geometry)
+        sums, grid = np.empty((views, columns, rows), np.float32), grid_vector(self.grid, 1)
+
+        def trace(state: int) -> None:
+            moved, part = warp(image, self.lines, fields, packed(weights[state])), np.empty_like(sums[states[state]])
+            self._backend.trace_rays(moved, grid, self._vectors[states[state]], pixels, part, False)
+            sums[states[state]] = part
+
+        list(threaded_map(trace, range(len(states))))
+        return sums.transpose(0, 2, 1)
+
+    def misfit(self, *model: Any) -> np.ndarray:
+        """What the arguments of `project` leave unexplained."""
+        return np.asarray((self.scan.read(slice(None)) - self.project(*model)) * self._taper)
+
+    def wishes(
+        self, image: np.ndarray, fields: np.ndarray, weights: np.ndarray, states: Sequence[np.ndarray], moves: bool
+    ) -> Wishes:
+        """Unless the motion `moves` too, only the image gets any."""
+        weights, asked = packed(weights), np.zeros(weights.shape, np.float32)
+        gradient = [np.gradient(image, axis=axis).ravel() for axis in (1, 0, 2)] if moves else np.zeros((3, 0))
+        slopes, grid, pixels = packed(np.transpose(gradient)), grid_vector(self.grid), pixel_vector(self.scan.geometry)
+        misfit = with_border(self._fdk.filtered(self.misfit(image, fields, weights, states), slice(None)))
+
+        def reconstruct(share: range) -> tuple[np.ndarray, np.ndarray]:
+            to_image, to_fields = np.zeros_like(image), np.zeros_like(fields if moves else fields[:0])
+            for state in share:
+                errors, chosen = columns_of(self.grid), states[state]
+                self._backend.back_project(errors, grid, self._wide_vectors[chosen], pixels, misfit[chosen], 2, False)
+                pull_back(errors, slopes, self.lines, fields, weights[state], to_image, to_fields, asked[state])
+            return to_image, to_fields
+
+        shares = [range(first, len(states), thread_count()) for first in range(thread_count())]
+        to_image, to_fields = (np.sum(parts, axis=0) for parts in zip(*threaded_map(reconstruct, shares), strict=True))
+        return Wishes(to_image, to_fields, asked)
+
+
+def scanner_at(
+    scan: Scan, grid: Volume, views: int, body: Volume | None, backend: Backend, window: str
+) -> MovingScanner:
+    """With at most these views, and pixels a little finer than the voxels. Only the `body` may hold anything."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    pixels_mm = (
+        np.array([detector.row_mm, detector.column_mm]) * geometry.source_distance_mm / geometry.detector_distance_mm
+    )
+    counts = np.ceil(geometry.shape[1:] * pixels_mm / (grid.spacing_mm[[2, 0]] * PIXEL_SHARES))
+    shape = np.minimum([views, *counts], geometry.shape).astype(int).tolist()
+    pooled = Scan(pooled_projections(scan, shape) / np.float32(scan.water_per_mm), pooled_geometry(geometry, shape))
+    plane = slab(grid, slice(1))
+    support = np.ones(plane.array.shape, bool) if body is None else resample(body, plane).array > 0.5
+    return MovingScanner(pooled, grid, support[0], backend, window)
+
+
+def outline(scan: Scan, backend: Backend) -> Volume:
+    """1 where the patient and the couch may be, in a box that holds all that the rays cross of them."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    radius_mm = max(geometry.field_radius_mm, WIDEST_MM)
+    height_mm = (
+        detector.rows
+        * detector.row_mm
+        * (geometry.source_distance_mm + 0.7 * radius_mm)
+        / geometry.detector_distance_mm
+    )
+    middle_row = (detector.rows - 1) / 2 - geometry.centre_row.mean()
+    middle_mm = (
+        geometry.table_mm.mean()
+        + middle_row * detector.row_mm * geometry.source_distance_mm / geometry.detector_distance_mm
+    )
+    size = np.ceil(np.array([2 * radius_mm, 2 * radius_mm, height_mm]) / OUTLINE_MM).astype(int)
+    grid = centred_grid(size, [OUTLINE_MM] * 3, [0, 0, middle_mm])
+    away_mm = OUTLINE_MM * np.hypot(*(np.indices(grid.array.shape[1:]) - (size[0] - 1) / 2))
+    seen = away_mm < 0.9 * geometry.field_radius_mm
+    image = scanner_at(scan, grid, 180, None, backend, "hann").first_image()
+    # A couch is faint at this resolution, but unlike a streak it is in every slice.
+    filled = seen & ((image.max(axis=2) > 0.2) | (np.median(image, axis=2) > 0.04))
+    if not filled.any():
+        raise InputError(
+            "The scan holds no body. Check that the projections are line integrals, and the value of water."
+        )
+    # What reaches the rim of the field of view goes on beyond it.
+    beyond = round((radius_mm - 0.9 * geometry.field_radius_mm) / OUTLINE_MM) + 1
+    filled = ndimage.binary_dilation(filled, np.ones((3, 3)), beyond, ~seen & (away_mm < radius_mm))
+    filled = ndimage.binary_fill_holes(ndimage.binary_dilation(filled))
+    rows, columns = ndimage.find_objects(filled.view(np.uint8))[0]
+    array = np.tile(filled[rows, columns], (size[2], 1, 1)).astype(np.float32)
+    return Volume(array, grid.spacing_mm, grid.to_mm([columns.start, rows.start, 0]))

@@ -1,0 +1,70 @@
+"""The methods that change a raw scan: subtracting the leads' shadows, or filling them as DyPAR and DyPAR+ do."""
+
+import numpy as np
+
+from ..anatomy.resampling import regridded
+from ..anatomy.vessels import distance_to_spheres
+from ..core.progress import Progress, portion
+from ..core.scan import WATER_PER_MM
+from ..core.volume import Volume
+from ..ct.backends import choose_backend
+from ..ct.operators import Projector
+from ..learning.inference import Networks
+from .finding import lead_courses
+from .modeling import model_leads
+from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD, SHADOW_UNIT
+from .rescan import PatchedProjections, RawRescan
+from .shadows import fill_shadows, largest_components, shadow_maps
+
+SWEPT_MM, TUBE_VOXEL_MM = 12.0, 4.0
+"""How far a lead may stray from its curve in the views that are used."""
+FAINTEST_SHADOW = 0.05
+
+
+def swept_tubes(points_mm: np.ndarray) -> Volume:
+    """1 wherever the leads may pass."""
+    corners_mm = np.array([points_mm.min(axis=0), points_mm.max(axis=0)]) + [[-SWEPT_MM], [SWEPT_MM]]
+    box = Volume(np.zeros((1, 1, 1)), np.ptp(corners_mm, axis=0), corners_mm.mean(axis=0))
+    grid = regridded(box, [TUBE_VOXEL_MM] * 3)
+    away_mm = distance_to_spheres(grid, points_mm, np.zeros(len(points_mm)), SWEPT_MM)
+    return grid.with_array((away_mm < SWEPT_MM).astype(np.float32))
+
+
+def subtract_shadows(
+    raw: RawRescan,
+    points_mm: np.ndarray,
+    phase_percent: float | None,
+    networks: Networks,
+    device: str,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in HU and the probability of a lead. Only rays near the points change, so other metal stays."""
+    scan, tubes, backend = raw.scan, swept_tubes(points_mm), choose_backend(device)
+    patched, likely, unit = PatchedProjections(scan), {}, SHADOW_UNIT * scan.water_per_mm / WATER_PER_MM
+    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, portion(progress, 0, 0.55)):
+        one = slice(view, view + 1)
+        probability = probability * (
+            Projector(scan.geometry.select(one), tubes, backend)(tubes.array)[0] > TUBE_VOXEL_MM
+        )
+        likely[view] = np.flatnonzero(probability > SHADOW_THRESHOLD)
+        patched.replace(view, probability > FAINTEST_SHADOW, scan.read(one)[0] - unit * values.astype(np.float32))
+    leads = model_leads(scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.55, 0.7))
+    return raw.change_hu(patched, portion(progress, 0.7, 1)), leads
+
+
+def dypar(
+    raw: RawRescan, plus: bool, phase_percent: float | None, networks: Networks, device: str, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in HU and the probability of a lead."""
+    likely, shadows = {}, {}
+    for view, (values, *_) in shadow_maps(raw.scan, raw.needed, networks, portion(progress, 0, 0.3)):
+        likely[view], shadows[view] = (
+            np.flatnonzero(values > least) for least in (SHADOW_THRESHOLD, FILLING_THRESHOLD)
+        )
+    probability = model_leads(raw.scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4))
+    if not lead_courses(raw.image.with_array(probability)):
+        return np.zeros_like(probability), np.zeros_like(probability)
+    if not plus:
+        shadows = largest_components(shadows, raw.needed, raw.scan)
+    patched = fill_shadows(raw.scan, shadows, networks if plus else None, portion(progress, 0.4, 0.7))
+    return raw.change_hu(patched, portion(progress, 0.7, 1)), probability

@@ -1,0 +1,105 @@
+"""Leads on any course, and the long bright things that are taken for them. All are wires, for one scanner to scan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...anatomy.sampling import frame_around
+from ...anatomy.texture import smooth_field
+from ..clutter import stent, sternal_wires, still_wire
+from ..leads import Lead
+from ..wires import STEP_MM, Wire
+from .courses import Terrain
+
+THROUGH_MM = 75.0
+"""A course of this length leaves the patch."""
+
+
+def _heading(rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(0, [1, 0.8, 1.4])
+
+
+def _wave(wire: Wire, cell_mm: float, rng: np.random.Generator) -> np.ndarray:
+    return smooth_field(wire.radii_mm.shape, cell_mm / STEP_MM, rng)
+
+
+def leads(tissue: Terrain, rng: np.random.Generator) -> list[Wire]:
+    """One to three, which mostly share a vein. Each is of one make throughout, and some end in the patch."""
+    start_mm, heading, wires = tissue.start_mm(rng), _heading(rng), []
+    for _ in range(rng.choice([1, 1, 2, 2, 3])):
+        if rng.random() < 0.3:
+            start_mm, heading = tissue.start_mm(rng), _heading(rng)
+        lengths_mm = THROUGH_MM, THROUGH_MM if rng.random() < 0.55 else rng.uniform(8, 45)
+        knots_mm = tissue.through(start_mm + rng.normal(0, 2, 3), heading, lengths_mm, rng.uniform(0.02, 0.2), rng)
+        diameter_mm, ends = rng.triangular(1.3, 2, 2.9), lengths_mm[1] < THROUGH_MM
+        density_hu = np.clip(rng.lognormal(np.log(5000), 0.5), max(2600, 9000 / diameter_mm**2), 18000)
+        lead = Lead(knots_mm, diameter_mm, density_hu, ends and rng.random() < 0.7, rng.random() < 0.12)
+        wires.append(lead.wire(lead.knots_mm[None]))
+    return wires
+
+
+def _vein(course_mm: np.ndarray, radius_mm: float, density_hu: float, rng: np.random.Generator) -> list[Wire]:
+    """Its width and its filling change all along. Contrast lies in layers, so several strands flatten it."""
+    wire, strands = still_wire(course_mm, radius_mm, density_hu), []
+    fading = np.exp(rng.uniform(-1.5, 0.3) * np.linspace(0, 1, len(wire.radii_mm)) ** 2)
+    widths = np.exp(rng.uniform(0.2, 0.5) * _wave(wire, rng.uniform(5, 18), rng)) * np.sqrt(fading)
+    filling, aside = np.exp(rng.uniform(0.15, 0.6) * _wave(wire, rng.uniform(4, 20), rng)) * fading, rng.normal(size=3)
+    for number in range(rng.integers(1, 3 + (radius_mm > 1.4))):
+        apart_mm = number * radius_mm * widths * (0.9 + 0.4 * _wave(wire, 12, rng))
+        points_mm = wire.frames_mm + np.outer(apart_mm, aside / np.linalg.norm(aside))
+        strands.append(Wire(points_mm, np.minimum(wire.radii_mm * widths, 4.5), wire.densities_hu * filling))
+    return strands
+
+
+def contrast_veins(tissue: Terrain, rng: np.random.Generator, along_mm: np.ndarray | None = None) -> list[Wire]:
+    """A vein of undiluted contrast with its branches; it may be the one that a lead runs along."""
+    radius_mm, density_hu = 0.9 * 4 ** rng.random(), 1300 * 5 ** rng.random()
+    if along_mm is None:
+        lengths_mm = (rng.uniform(15, THROUGH_MM), rng.uniform(15, THROUGH_MM))
+        along_mm = tissue.through(tissue.start_mm(rng), _heading(rng), lengths_mm, rng.uniform(0.08, 0.35), rng)
+    else:
+        radius_mm, density_hu = rng.uniform(2.5, 4.5), 300 * 5 ** rng.random()
+    wires = _vein(along_mm, radius_mm, density_hu, rng)
+    for start_mm in rng.choice(along_mm, rng.poisson(1.8)):
+        course_mm = tissue.walk(start_mm, _heading(rng), rng.uniform(8, 60), rng.uniform(0.15, 0.45), rng)
+        wires += _vein(course_mm, rng.uniform(0.6, 1.8), density_hu * rng.uniform(0.5, 1.3), rng)
+    return wires
+
+
+def cables(skin: Terrain, rng: np.random.Generator) -> list[Wire]:
+    courses_mm = [
+        skin.through(skin.start_mm(rng), _heading(rng), (THROUGH_MM, rng.uniform(10, 110)), 0.12, rng)
+        for _ in range(rng.integers(1, 4))
+    ]
+    return [still_wire(course_mm, rng.uniform(0.3, 1.1), rng.uniform(3e3, 16e3)) for course_mm in courses_mm]
+
+
+def _ring(middle_mm: np.ndarray, rng: np.random.Generator) -> list[Wire]:
+    """A valve's ring, closed or open, flat or with three posts."""
+    axis, angles = _heading(rng), np.linspace(0, rng.choice([5.2, 6.3, 6.3]), 25)
+    ring_mm = rng.uniform(9, 18) * np.column_stack([np.cos(angles), rng.uniform(0.7, 1) * np.sin(angles), 0 * angles])
+    ring_mm[:, 2] = rng.choice([0, 1, 5]) * np.cos(3 * angles)
+    ring_mm = middle_mm + ring_mm @ frame_around(axis / np.linalg.norm(axis), np.ones(3)).T
+    return [still_wire(ring_mm, rng.uniform(0.4, 1.6), rng.uniform(2500, 12000))]
+
+
+def implant(tissue: Terrain, rng: np.random.Generator) -> list[Wire]:
+    """Sternal wires, a stent, a valve, clips or staples, a spinal rod, or a catheter or calcified artery."""
+    kind, start_mm = rng.choice(6, p=[0.22, 0.16, 0.14, 0.2, 0.06, 0.22]), tissue.start_mm(rng)
+    if kind < 3:
+        return (sternal_wires, stent, _ring)[kind](start_mm, rng)
+    lengths_mm = (rng.uniform(10, THROUGH_MM), rng.uniform(10, THROUGH_MM))
+    if kind == 4:
+        ends_mm = start_mm + np.outer([-lengths_mm[0], 0, lengths_mm[1]], rng.normal([0, 0, 1], 0.2))
+        return [still_wire(ends_mm, rng.uniform(2.4, 3.2), rng.uniform(6e3, 14e3))]
+    course_mm = tissue.through(start_mm, _heading(rng), lengths_mm, rng.uniform(0.05, 0.25), rng)
+    if kind == 5:
+        wire = still_wire(course_mm, rng.uniform(0.7, 1.3), rng.uniform(400, 1200))
+        lumps = np.exp(rng.choice([0, 0.6]) * _wave(wire, 3, rng))
+        return [replace(wire, densities_hu=wire.densities_hu * lumps)]
+    places_mm, radius_mm = course_mm[rng.random(len(course_mm)) < rng.uniform(0.2, 1)], rng.uniform(0.25, 0.7)
+    spans_mm = rng.normal(0, 1, places_mm.shape) + 0.5
+    return [
+        still_wire(place_mm + np.outer([-1.5, 0, 1.5], span / np.linalg.norm(span)), radius_mm, rng.uniform(4e3, 14e3))
+        for place_mm, span in zip(places_mm + rng.normal(0, 1.2, places_mm.shape), spans_mm, strict=True)
+    ]

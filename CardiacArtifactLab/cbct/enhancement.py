@@ -25,7 +25,9 @@ SHARPENING = (-0.2, 1.4, -0.2)
 """Undoes, along one axis, the blur of resampling to the networks' grid and back."""
 LUNG_SHARE, CHEST_MM = 0.08, 120.0
 """The least share of lung in this much of a chest. A usual chest has a third, and an abdomen only its lung bases."""
-SOFT_TISSUE_HU = (-200, 250)
+SOFT_TISSUE_HU, LUNG_HU, SPOT_HU = (-200, 250), -450.0, 60.0
+LIFT = 0.2
+"""Of a spot's smoothed height. That is about the 8 % of an 8 mm nodule's contrast that reconstruction blurs away."""
 MIRRORS = [(), (-1,)]
 
 
@@ -78,6 +80,18 @@ def _enhance(
     )
     z, y, x = (slice(first, first + count) for first, count in zip(margins[:, 0], shape, strict=True))
     return enhanced[0, 0, z, y, x], logits
+
+
+def _sparing_nodules(change_hu: np.ndarray, image_hu: np.ndarray) -> np.ndarray:
+    """A lone spot in the lung does not lose contrast, since to the networks a smeared nodule is much like a streak."""
+    away = np.hypot(*(np.indices((7, 7)) - 3))[None]
+    ring, smooth_hu = (away > 2.2) & (away < 3.2), ndimage.gaussian_filter(image_hu, (0, 0.6, 0.6))
+    rim_hu = ndimage.percentile_filter(smooth_hu, 60, footprint=ring)
+    spots = (rim_hu < LUNG_HU) & (smooth_hu - rim_hu > SPOT_HU)
+    spots &= smooth_hu == ndimage.maximum_filter(smooth_hu, (1, 3, 3))
+    cores = ndimage.binary_dilation(spots, away < 1.5)
+    around_hu = ndimage.median_filter(change_hu, footprint=ring) + LIFT * (smooth_hu - rim_hu)
+    return np.where(cores, np.maximum(change_hu, around_hu), change_hu)
 
 
 def _estimate(
@@ -133,5 +147,5 @@ def network_change_hu(
     near_body = ndimage.gaussian_filter(
         ndimage.maximum_filter(body, (3, 9, 9)).astype(np.float32), (0, 1, 1), truncate=2
     )
-    change_hu = resample(image.with_array(change_hu), upright, -np.inf).array
+    change_hu = resample(image.with_array(_sparing_nodules(change_hu, image.array)), upright, -np.inf).array
     return np.multiply(change_hu, resample(usual.with_array(near_body), upright).array, out=change_hu)

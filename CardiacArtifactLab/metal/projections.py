@@ -6,19 +6,20 @@ from ..anatomy.resampling import regridded
 from ..anatomy.vessels import distance_to_spheres
 from ..core.progress import Progress, portion
 from ..core.scan import WATER_PER_MM
-from ..core.volume import Volume
+from ..core.volume import Volume, slab
 from ..ct.backends import choose_backend
 from ..ct.operators import Projector
 from ..learning.inference import Networks
 from .finding import lead_courses
+from .image_only import remove_leads
 from .modeling import model_leads
 from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD, SHADOW_UNIT
 from .rescan import PatchedProjections, RawRescan
-from .shadows import fill_shadows, largest_components, shadow_maps
+from .shadows import Shadows, fill_shadows, largest_components, shadow_maps
 
 SWEPT_MM, TUBE_VOXEL_MM = 12.0, 4.0
 """How far a lead may stray from its curve in the views that are used."""
-FAINTEST_SHADOW = 0.05
+FAINTEST_SHADOW, BLOOD_HU = 0.05, 200.0
 
 
 def swept_tubes(points_mm: np.ndarray) -> Volume:
@@ -30,26 +31,46 @@ def swept_tubes(points_mm: np.ndarray) -> Volume:
     return grid.with_array((away_mm < SWEPT_MM).astype(np.float32))
 
 
-def subtract_shadows(
-    raw: RawRescan,
-    points_mm: np.ndarray,
-    phase_percent: float | None,
-    networks: Networks,
-    device: str,
-    progress: Progress,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The change in HU and the probability of a lead. Only rays near the points change, so other metal stays."""
+def _predicted(
+    raw: RawRescan, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
+) -> tuple[PatchedProjections, Shadows]:
+    """The scan less the predicted values, and their rays. Only rays near the points count, so other metal stays."""
     scan, tubes, backend = raw.scan, swept_tubes(points_mm), choose_backend(device)
     patched, likely, unit = PatchedProjections(scan), {}, SHADOW_UNIT * scan.water_per_mm / WATER_PER_MM
-    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, portion(progress, 0, 0.55)):
+    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, progress):
         one = slice(view, view + 1)
         probability = probability * (
             Projector(scan.geometry.select(one), tubes, backend)(tubes.array)[0] > TUBE_VOXEL_MM
         )
         likely[view] = np.flatnonzero(probability > SHADOW_THRESHOLD)
         patched.replace(view, probability > FAINTEST_SHADOW, scan.read(one)[0] - unit * values.astype(np.float32))
-    leads = model_leads(scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.55, 0.7))
-    return raw.change_hu(patched, portion(progress, 0.7, 1)), leads
+    return patched, likely
+
+
+def subtract_shadows(
+    raw: RawRescan,
+    at: slice,
+    points_mm: np.ndarray,
+    phase_percent: float | None,
+    networks: Networks,
+    device: str,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change in HU and the probability of a lead, in the slices `at`.
+
+    Predicted values err anew in each view, which makes fine streaks; the image's network leaves those out. It errs in
+    turn where anatomy looks like streaks, so the mean of both estimates is better than either.
+    """
+    image, (patched, likely) = (
+        slab(raw.image, at),
+        _predicted(raw, points_mm, networks, device, portion(progress, 0, 0.55)),
+    )
+    leads_alone = image.with_array(BLOOD_HU - raw.change_hu(patched, portion(progress, 0.55, 0.7))[at])
+    change_hu = remove_leads(image, points_mm, networks, device, portion(progress, 0.7, 0.8))[0]
+    change_hu += remove_leads(leads_alone, points_mm, networks, device, portion(progress, 0.8, 0.9))[0]
+    return change_hu / 2, model_leads(
+        raw.scan, likely, image, phase_percent, networks, device, portion(progress, 0.9, 1)
+    )
 
 
 def dypar(

@@ -124,7 +124,7 @@ def reduce_metal(
         searched = raw.surroundings(portion(progress, 0, 0.1)) if raw and method == "subtract" else upright
         found = search_leads(searched, networks, portion(progress, 0.1, 0.2))
         curves, progress = edited(found, skip, add, searched), portion(progress, 0.2, 1)
-        at = _slices_around(upright, points_of(curves)) if method == "image" or not curves else at
+        at = _slices_around(upright, points_of(curves))
     image = slab(upright, at)
     if method in THRESHOLDS_HU:
         rescan = raw or VirtualRescan(as_float(image), device)
@@ -141,7 +141,9 @@ def reduce_metal(
             change_hu, probability = dypar(raw, method == "dypar+", phase_percent, networks, device, progress)
             curves = named(lead_courses(image.with_array(probability)))
         elif raw and curves and method == "subtract":
-            change_hu, probability = subtract_shadows(raw, points_of(curves), phase_percent, networks, device, progress)
+            change_hu, probability = subtract_shadows(
+                raw, at, points_of(curves), phase_percent, networks, device, progress
+            )
         else:
             change_hu, probability = remove_leads(image, points_of(curves), networks, device, progress)
         labels = lead_labels(image.with_array(probability), curves, LABEL_REACH_MM)

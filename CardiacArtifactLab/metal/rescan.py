@@ -9,7 +9,7 @@ import numpy as np
 from ..core.centerline import runs_of
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
-from ..core.volume import AIR_HU, Volume, slab
+from ..core.volume import Volume, slab
 from ..ct.awcr import Awcr
 from ..ct.backends import choose_backend, packed
 from ..ct.operators import Projector
@@ -17,7 +17,7 @@ from ..ct.reconstruction import reconstruct
 from .virtual_scanner import VirtualScanner, slabs
 
 VIEWS_PER_CHUNK = 100
-SURROUNDINGS_MM, BEYOND_MM = (1.0, 1.0, 1.0), 35.0
+SURROUNDINGS_MM, BEYOND_MM, EMPTY_HU = (1.0, 1.0, 1.0), 35.0, -500
 Repair = Callable[..., np.ndarray]
 """From measured line integrals, the mask of the metal's shadow and the projections of any guides, the new ones."""
 
@@ -62,7 +62,7 @@ class RawRescan:
         size = np.ceil(extent_mm / SURROUNDINGS_MM).astype(int).tolist()
         grid = {"size": size, "spacing": SURROUNDINGS_MM, "centre_mm": centre_mm.tolist()}
         wide = reconstruct(self.scan, **self._settings | grid, progress=progress)
-        first, *_, last = np.flatnonzero((wide.array != AIR_HU).any(axis=(1, 2))).repeat(2)
+        first, *_, last = np.flatnonzero(wide.array.max(axis=(1, 2)) >= min(EMPTY_HU, wide.array.max())).repeat(2)
         return slab(wide, slice(first, last + 1))
 
     def change_hu(self, projections: PatchedProjections, progress: Progress) -> np.ndarray:

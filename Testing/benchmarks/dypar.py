@@ -54,11 +54,7 @@ def accuracy():
             f"{name}: shadow Dice {dice_percent(found > 0.5, true):.2f} %,",
             f"sensitivity {sensitivity_percent(found > 0.15, true):.2f} %",
         )
-        shadows = {view: np.flatnonzero(case.shaded[view]) for view in maps}
-        for label, filler in (("InpaintingNet", networks), ("inverse distance", None)):
-            error_hu = clean.change_hu(fill_shadows(case.paced, shadows, filler, silent), silent)
-            print(f"  true shadows, {label}: MAE {np.abs(error_hu).mean():.2f} HU", flush=True)
-        for method in ("subtract", "image", "dypar+"):
+        for method in sys.argv[2:] or ("subtract", "image", "dypar+"):
             result = cal.reduce_metal(case.paced, method=method, reinsert=False, **GRID)
             lead = result.volume.with_array(occupancy(case.wires, result.volume, 0.75) > 0.5)
             print(
@@ -71,10 +67,12 @@ def accuracy():
 
 def threshold():
     """DyPAR+'s filling threshold is chosen on chests that were trained on."""
-    geometry = cal.BRILLIANCE_ICT.step_and_shoot([-10], ECG.times_of(0.75)[1:2], 260)
+    detector = replace(cal.BRILLIANCE_ICT.detector, rows=64)
+    scanner = replace(cal.BRILLIANCE_ICT, detector=detector, views_per_turn=600)
+    geometry = scanner.step_and_shoot([-10], ECG.times_of(0.75)[1:2], 260)
     for seed, name in enumerate(["lidc-0003.nii.gz", "qin-lsc-0003.nii.gz"], 5):
         case = raw_leads.scan(chest(name), geometry, ECG, raw_leads.beating_leads(LEADS[:2], seed))
-        clean, networks = RawRescan(case.clean, GRID, silent), Networks()
+        clean, networks = RawRescan(case.clean, GRID | {"size": (288, 288, 32)}, silent), Networks()
         maps = dict(shadow_maps(case.paced, clean.needed, networks, silent))
         near = near_leads(clean.image.with_array(occupancy(case.wires, clean.image, 0.75) > 0.5))
         for least in (0.15, 0.3, 0.5, 0.7):

@@ -42,8 +42,9 @@ def metal(folder):
     cal.write_volume(paced.volume.with_array(array), scan := folder / "scan.nrrd")
     time_command("reduce-metal", "reduce-metal", scan, "--out", folder / "corrected.nrrd")
     if COPIES == 1:
-        # Sternal wires, cables and dense contrast must be looked at, and cannot be passed over.
-        cal.write_volume(cal.simulate("leads", paced.truth, distractors=True).truth, scan)
+        # Bright specks make the search cover every slice.
+        paced.truth.array[::20, 5, 5] = 2000
+        cal.write_volume(paced.truth, scan)
         time_command("The same without leads", "reduce-metal", scan, "--out", folder / "corrected.nrrd")
 
 

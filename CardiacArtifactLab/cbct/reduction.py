@@ -28,13 +28,11 @@ NO_BREATHING = "The projections show no breathing, so the plain reconstruction w
 
 
 def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> str:
-    has_views = scan is not None and method == "fdk" and scan.geometry.shape[0] >= FEWEST_VIEWS
-    has_views = (
-        has_views
-        and scan is not None
-        and scan.geometry.detector.rows * scan.geometry.detector.row_mm > LOWEST_DETECTOR_MM
-    )
-    half_fan = has_views and scan is not None and is_half_fan(scan.geometry) and is_full_turn(scan.geometry)
+    has_views = half_fan = False
+    if scan is not None and method == "fdk":
+        geometry, height_mm = scan.geometry, scan.geometry.detector.rows * scan.geometry.detector.row_mm
+        has_views = geometry.shape[0] >= FEWEST_VIEWS and height_mm > LOWEST_DETECTOR_MM
+        half_fan = has_views and is_half_fan(geometry) and is_full_turn(geometry)
     if asked == "auto":
         own = [name for name in ("dual", "volume") if networks.is_own(TASK_OF_DOMAIN[name])]
         return "dual" if half_fan and "dual" in own else MEASURED if has_views and "volume" not in own else "volume"
@@ -42,8 +40,7 @@ def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> s
         kind = "scan" if asked == MEASURED else "half-fan scan of one turn,"
         raise InputError(
             f"The domain {asked} needs the FDK of a raw {kind} with {FEWEST_VIEWS} views or more, on a detector "
-            f"over {LOWEST_DETECTOR_MM} mm high. "
-            "Use the domain volume."
+            f"over {LOWEST_DETECTOR_MM} mm high. Use the domain volume."
         )
     return asked
 

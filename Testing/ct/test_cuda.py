@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.cbct.moving_scanner import MovingScanner
 from CardiacArtifactLab.core.progress import silent
 from CardiacArtifactLab.core.scan import Scan
 from CardiacArtifactLab.ct.awcr import Awcr
@@ -99,3 +100,16 @@ def test_a_full_gpu_leaves_the_work_to_the_cpu(backends, monkeypatch):
     geometry = FLAT.circular().select(slice(4))
     with pytest.warns(cal.InputWarning, match="GPU ran out of memory"):
         assert np.array_equal(*(Projector(geometry, GRID, backend)(ARRAY) for backend in backends))
+
+
+def test_a_step_of_the_breathing_fit(backends):
+    geometry, rng = FLAT.circular().select(slice(None, None, 30)), np.random.default_rng(0)
+    scan, image = (
+        Scan(ellipsoids.project(geometry), geometry),
+        np.ascontiguousarray(ARRAY.transpose(1, 2, 0), "f4") / 1e3,
+    )
+    fields, weights = rng.standard_normal((18, 21, 2, 3, 11), np.float32), rng.standard_normal((4, 2))
+    scanners = (MovingScanner(scan, GRID, np.ones((18, 21), bool), backend, "hann") for backend in backends)
+    wishes = [scanner.wishes(image, fields, weights, np.split(np.arange(12), 4), moves=True) for scanner in scanners]
+    for name in ("image", "fields", "weights"):
+        assert_agree([getattr(wish, name) for wish in wishes])

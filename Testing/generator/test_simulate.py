@@ -102,7 +102,7 @@ def test_bad_requests(still, kind, options, cause):
         cal.simulate(kind, still, **options)
 
 
-@pytest.mark.parametrize(("change", "cause"), [({"format_version": 3}, "newer release"), ({"settings": 3}, "damaged")])
+@pytest.mark.parametrize(("change", "cause"), [({"format_version": 4}, "newer release"), ({"settings": 3}, "damaged")])
 def test_a_newer_or_damaged_parameter_file(paced, tmp_path, change, cause):
     (path := tmp_path / "p.json").write_text(
         json.dumps({"format": "CardiacArtifactLab simulation", "format_version": 1} | paced.parameters | change)
@@ -150,3 +150,15 @@ def test_a_second_simulation_leaves_no_labels_of_the_first(paced, still, segment
     (tmp_path / "notes.txt").touch()
     cal.write_simulation(cal.simulate("motion", still, centerlines=[segment]), tmp_path)
     assert {"leads.nrrd", "beat.mrk.json", "notes.txt"} & {path.name for path in tmp_path.iterdir()} == {"notes.txt"}
+
+
+def test_leads_from_before_they_were_fitted_replay_unfitted(tmp_path, chest):
+    coarse = cal.Volume(chest.array[::2, ::3, ::3], chest.spacing_mm * [3, 3, 2], chest.origin_mm)
+    unfitted, fitted = (cal.simulate("leads", coarse, diameter_mm=6, fit_heart=fit) for fit in (False, True))
+    cal.write_simulation(unfitted, tmp_path)
+    stored = json.loads((tmp_path / "parameters.json").read_text()) | {"format_version": 2}
+    del stored["settings"]["fit_heart"]
+    (tmp_path / "parameters.json").write_text(json.dumps(stored))
+    replayed = cal.replay_simulation(tmp_path / "parameters.json", coarse).volume.array
+    assert np.array_equal(replayed, unfitted.volume.array)
+    assert not np.array_equal(replayed, fitted.volume.array)

@@ -122,7 +122,7 @@ class VolumeTask(SimulatedTask):
         firsts = rng.integers(np.maximum(np.subtract(shape, size), 0) + 1)
         z, y, x = (slice(first, first + count) for first, count in zip(firsts, size, strict=True))
         axes = [-1] * int(rng.integers(2))
-        return {key: values[..., z, y, x].flip(axes) for key, values in batch.items()}
+        return {key: values[..., z, y, x].flip(axes) for key, values in batch.items() if values.ndim > 2}
 
     def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
         """The logarithm of each window's squared error, so that a decibel counts the same in calm and in bad scans."""

@@ -106,6 +106,7 @@ near = near_leads(still.with_array(still.array - truth.array > 2000))
 noise_hu = np.std((still.array - truth.array)[:, 60:180, 190:220])
 print(f"The lead peaks at {still.array.max():.0f} HU; two scans differ by {noise_hu:.0f} HU of noise")
 for method, source in (
+    ("subtract", paced),
     ("dypar+", paced),
     ("dypar", paced),
     ("nmar", paced),

@@ -1,4 +1,4 @@
-"""A first breathing signal from the views, by the Amsterdam shroud of Zijp et al."""
+"""A first breathing signal from the views, by the Amsterdam shroud."""
 
 import numpy as np
 from scipy import ndimage

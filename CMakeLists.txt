@@ -166,6 +166,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/optimizer.py
     CardiacArtifactLab/learning/precision.py
     CardiacArtifactLab/learning/ridge_network.py
+    CardiacArtifactLab/learning/ridge_task.py
     CardiacArtifactLab/learning/simulated_task.py
     CardiacArtifactLab/learning/task.py
     CardiacArtifactLab/learning/team.py

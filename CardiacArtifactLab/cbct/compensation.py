@@ -137,13 +137,11 @@ def fit_breathing(
     body = outline(scan, backend)
     if not (measured := _measure(scan, body, like.spacing_mm, depths, backend, portion(progress, 0, 0.6))):
         return None
+    image, coarser, model = measured
     first, last = np.rint(like.to_index(body.to_mm(np.outer([0, 1], body.size) - 0.5))).astype(int)
     grid = Volume(np.broadcast_to(np.float32(0), (last - first + 1)[::-1]), like.spacing_mm, like.to_mm(first))
-    scanner, model = (
-        scanner_at(scan, grid, max(LAST_VIEWS, 2 * len(measured[2].signals)), body, backend, "ram-lak"),
-        measured[2],
-    )
-    image, fields = _carried(*measured[:2], scanner), model.on(grid)
+    scanner = scanner_at(scan, grid, max(LAST_VIEWS, 2 * len(model.signals)), body, backend, "ram-lak")
+    image, fields = _carried(image, coarser, scanner), model.on(grid)
     weights, states = _states(model, scanner.scan.geometry.shape[0])
     for done in range(LAST_ITERATIONS):
         progress(0.6 + 0.4 * done / LAST_ITERATIONS, "Reconstructing through the motion")

@@ -8,7 +8,7 @@ from ..core.breathing import BreathingTrace
 from ..core.errors import InputError
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import AIR_HU, Volume
+from ..core.volume import AIR_HU, Volume, bordered
 from ..ct.backends import choose_backend
 from ..ct.fdk import Fdk
 from ..ct.operators import Projector
@@ -32,8 +32,7 @@ def _lattice(wanted: Volume) -> Volume:
 
 def _shown(density: np.ndarray, fit: Fit, lattice: Volume) -> np.ndarray:
     """In HU plus 1000. Nothing lies beyond the fitted grid."""
-    grid = fit.scanner.grid
-    return 1000 * resample(Volume(np.pad(density, 1), grid.spacing_mm, grid.to_mm([-1, -1, -1])), lattice).array
+    return 1000 * resample(bordered(fit.scanner.grid.with_array(density), 0), lattice).array
 
 
 def _phase_weights(model: MotionModel) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -67,10 +66,6 @@ class MovingScanner:
         list(threaded_map(trace, range(len(states))))
         return sums.transpose(0, 2, 1)
 
-    def misfit(self, *model: Any) -> np.ndarray:
-        """What the arguments of `project` leave unexplained."""
-        return np.asarray((self.scan.read(slice(None)) - self.project(*model)) * self._taper)
-
     def wishes(
         self, image: np.ndarray, fields: np.ndarray, weights: np.ndarray, states: Sequence[np.ndarray], moves: bool
     ) -> Wishes:
@@ -78,7 +73,8 @@ class MovingScanner:
         weights, asked = packed(weights), np.zeros(weights.shape, np.float32)
         gradient = [np.gradient(image, axis=axis).ravel() for axis in (1, 0, 2)] if moves else np.zeros((3, 0))
         slopes, grid, pixels = packed(np.transpose(gradient)), grid_vector(self.grid), pixel_vector(self.scan.geometry)
-        misfit = with_border(self._fdk.filtered(self.misfit(image, fields, weights, states), slice(None)))
+        misfit = (self.scan.read(slice(None)) - self.project(image, fields, weights, states)) * self._taper
+        misfit = with_border(self._fdk.filtered(misfit, slice(None)))
 
         def reconstruct(share: range) -> tuple[np.ndarray, np.ndarray]:
             to_image, to_fields = np.zeros_like(image), np.zeros_like(fields if moves else fields[:0])

@@ -115,6 +115,13 @@ def slab(volume: Volume, at: slice) -> Volume:
     return replace(volume, array=volume.array[at], origin_mm=volume.to_mm([0, 0, at.start or 0]))
 
 
+def bordered(volume: Volume, value: float, voxels: ArrayLike = (1, 1, 1)) -> Volume:
+    """With this many voxels of one value at both ends of x, y and z."""
+    widths = np.asarray(voxels)
+    array = np.pad(volume.array, widths[::-1, None], constant_values=value)
+    return replace(volume, array=array, origin_mm=volume.to_mm(-widths))
+
+
 def reorient(volume: Volume, direction: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1))) -> Volume:
     """A view of the same voxels, with axes swapped and flipped to come closest to `direction`."""
     alignment = np.asarray(direction).T @ volume.direction

@@ -9,7 +9,6 @@ from torch import nn
 from ..core.volume import AIR_HU
 from .inference import Networks
 from .precision import fast_precision
-from .task import Samples
 
 MULTIPLE = 8
 """Each side of its input is a multiple of this."""
@@ -65,13 +64,3 @@ def mark_ridges(
         done = ridges[first : first + SLAB_SLICES]
         done[:] = logits.sigmoid()[first - start :][tuple(map(slice, done.shape))].numpy()
     return ridges
-
-
-def ridge_figures(task: str, samples: Samples, networks: Networks) -> dict[str, float]:
-    """The share of centerline voxels that are marked, and the share of marked voxels that are near a centerline."""
-    logits = torch.cat([networks.mean(task, FinderNet, batch.float()) for batch in samples["voxels"].split(8)])
-    marked = logits.sigmoid() > 0.25
-    return {
-        "found_percent": 100 * float(marked[samples["ridge"] > 0.9].float().mean()),
-        "right_percent": 100 * float((samples["ridge"][marked] > 0.02).sum() / marked.sum().clamp(min=1)),
-    }

@@ -1,7 +1,6 @@
 """A few chests, deformed into many, and the random ways in which they breathe."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...anatomy.resampling import centred_grid, regridded, resample
 from ...anatomy.sampling import Sampler
 from ...anatomy.texture import smooth_field
 from ...anatomy.vessels import distance_to_spheres, fill
-from ...core.volume import Volume
+from ...core.volume import Volume, bordered
 from ...learning.simulated_task import case_rng, pick_case
 from ...learning.task import Case
 from ..acquisition import IMAGE_SPACING_MM
@@ -56,8 +55,7 @@ class ChestSource:
     def _load(self, case: Case) -> tuple[Sampler, np.ndarray]:
         volume = self._backgrounds[case.name] if case.group == "real" else random_chest(case_rng(case.name))
         coarse = resample(volume, regridded(volume, 0.8 * GRID.spacing_mm))
-        padded = np.pad(coarse.array, ((0, 0), (1, 1), (1, 1)), constant_values=-1000)
-        return Sampler(replace(coarse, array=padded, origin_mm=coarse.to_mm([-1, -1, 0]))), body_centre_mm(volume)
+        return Sampler(bordered(coarse, -1000, (1, 1, 0))), body_centre_mm(volume)
 
     def chest(self, cases: Sequence[Case], rng: np.random.Generator, height_spread_mm: float = 26.0) -> Volume:
         """One of the cases about the origin: stretched, turned, warped and shifted, with nodules."""

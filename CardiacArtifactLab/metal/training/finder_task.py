@@ -1,27 +1,20 @@
 """Learning to tell leads from everything else that is long and bright."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import torch
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from torch import nn
-from torch.nn import functional
 
 from ...anatomy.body import heart_centre_mm
 from ...anatomy.resampling import centred_grid, resample
 from ...anatomy.sampling import Sampler
 from ...anatomy.thorax import random_thorax
 from ...anatomy.vessels import distance_to_spheres
-from ...core.files import FilePath
-from ...core.volume import AIR_HU, Volume
-from ...learning.inference import Networks
-from ...learning.precision import fast_precision
-from ...learning.ridge_network import FinderNet, ridge_figures
-from ...learning.simulated_task import SimulatedTask, Site, case_rng, pick_case
+from ...core.volume import AIR_HU, Volume, bordered
+from ...learning.ridge_task import RidgeTask
+from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case, Preset, Sample, Samples
 from ..clutter import paint_dense_contrast
 from ..networks import CLIP_HU, FINDER_TASK, FINDER_VOXEL_MM, compress_coarse
@@ -63,14 +56,13 @@ def _in_view(rng: np.random.Generator) -> np.ndarray:
     return (np.hypot(x - offset * np.cos(angle), y - offset * np.sin(angle)) < radius) & (np.abs(z) < half_depth)
 
 
-class LeadFinderTask(SimulatedTask):
+class LeadFinderTask(RidgeTask):
     name = FINDER_TASK
-    network = FinderNet
     presets: Mapping[str, Preset] = {
         "compact": Preset({"channels": [32, 64, 96]}, 1, 8, 512, 5, 6, 3e-3, validation_samples=80),
     }
     procedural_count = 10
-    test_samples = 200
+    loss_scale = 100
     trains_on_all_patients = True
 
     def __init__(self, site: Site) -> None:
@@ -84,11 +76,7 @@ class LeadFinderTask(SimulatedTask):
         masks = sample_hu > -300, sample_hu >= np.percentile(sample_hu, 99.97)
         places_mm = [volume.to_mm(np.argwhere(mask)[:, ::-1] * [3, 3, 2]) for mask in masks]
         # A bright voxel at the border must not continue outward, as a rod.
-        in_air = replace(
-            volume,
-            array=np.pad(np.maximum(volume.array, -1000), 1, constant_values=AIR_HU),
-            origin_mm=volume.to_mm([-1] * 3),
-        )
+        in_air = bordered(volume.with_array(np.maximum(volume.array, -1000)), AIR_HU)
         return Sampler(in_air), [*places_mm, heart_centre_mm(volume) + np.outer(np.arange(-20, 90), [-0.25, 0, 1])]
 
     def _tissue(self, cases: Sequence[Case], rng: np.random.Generator) -> Volume:
@@ -140,13 +128,3 @@ class LeadFinderTask(SimulatedTask):
         flips, turns = [axis for axis in (1, 2) if rng.random() < 0.5], int(rng.integers(4))
         rows, columns = (slice(first, first + CROP) for first in rng.integers(GRID.size[0] - CROP + 1, size=2))
         return {key: values[..., rows, columns].flip(flips).rot90(turns, (2, 3)) for key, values in batch.items()}
-
-    def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
-        with fast_precision(batch["voxels"].device):
-            logits = network(batch["voxels"])
-        return 100 * functional.binary_cross_entropy_with_logits(logits, batch["ridge"])
-
-    def test(
-        self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
-    ) -> dict[str, float]:
-        return ridge_figures(self.name, self.draw(cases, count, rng), Networks(model, device))

@@ -4,17 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
-import torch
 from scipy import ndimage
-from torch import nn
-from torch.nn import functional
 
 from ...anatomy.vessels import distance_to_spheres
-from ...core.files import FilePath
-from ...learning.inference import Networks
-from ...learning.precision import fast_precision
-from ...learning.ridge_network import FinderNet, ridge_figures
-from ...learning.simulated_task import SimulatedTask, Site
+from ...learning.ridge_task import RidgeTask
+from ...learning.simulated_task import Site
 from ...learning.task import Case, Preset, Sample, Samples
 from ..finding.ridges import FINDER_TASK, VOXEL_MM
 from ..models import random_path
@@ -49,14 +43,13 @@ def _scanned(scene: FinderScene, noise_hu: float, blur_mm: float, rng: np.random
     return image_hu + noise * (noise_hu / noise.std()), length_mm
 
 
-class FinderTask(SimulatedTask):
+class FinderTask(RidgeTask):
     name = FINDER_TASK
-    network = FinderNet
     presets: Mapping[str, Preset] = {
         "compact": Preset({"channels": [32, 64, 96]}, 1, 34, 384, 3, 4, 4e-3, validation_samples=48),
     }
     procedural_count = 15
-    test_samples = 200
+    loss_scale = 50
     follows_look = True
 
     def __init__(self, site: Site) -> None:
@@ -79,13 +72,3 @@ class FinderTask(SimulatedTask):
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:
         flips, turns = [axis for axis in (1, 2) if rng.random() < 0.5], int(rng.integers(4))
         return {key: values.flip(flips).rot90(turns, (2, 3)) for key, values in batch.items()}
-
-    def loss(self, network: nn.Module, batch: Samples) -> torch.Tensor:
-        with fast_precision(batch["voxels"].device):
-            logits = network(batch["voxels"])
-        return 50 * functional.binary_cross_entropy_with_logits(logits, batch["ridge"])
-
-    def test(
-        self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
-    ) -> dict[str, float]:
-        return ridge_figures(self.name, self.draw(cases, count, rng), Networks(model, device))

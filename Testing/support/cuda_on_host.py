@@ -12,7 +12,8 @@ PRELUDE = """
 #include <math.h>
 #define __global__
 #define __device__ static
-static struct { unsigned x; } blockIdx, blockDim, threadIdx;
+// Launches from several threads may overlap, as on a GPU.
+static thread_local struct { unsigned x; } blockIdx, blockDim, threadIdx;
 static void atomicAdd(float* place, float value) { *place += value; }
 template <class... Arguments>
 static void run(void (*kernel)(Arguments...), unsigned blocks, unsigned threads, Arguments... arguments) {

@@ -28,14 +28,17 @@ def named(courses_mm: Sequence[np.ndarray]) -> list[Centerline]:
     return [Centerline(f"Lead {number}", course_mm) for number, course_mm in enumerate(courses_mm, 1)]
 
 
-def _farthest(graph: sparse.csr_array, start: int) -> int:
-    return int(csgraph.dijkstra(graph, directed=False, indices=start).argmax())
+def _ends(graph: sparse.csr_array, start: int) -> np.ndarray:
+    """The end farthest from `start`, and each point from which no step leads farther away from that end."""
+    far, edges = int(csgraph.dijkstra(graph, directed=False, indices=start).argmax()), graph.tocoo()
+    away_mm = csgraph.dijkstra(graph, directed=False, indices=far)
+    return np.append(np.setdiff1d(np.arange(len(away_mm)), edges.row[away_mm[edges.col] > away_mm[edges.row]]), far)
 
 
 def _entries(tree: KDTree, graph: sparse.csr_array) -> list[int]:
-    """The upper end, where leads enter. Those that come through the top slice may do so side by side."""
-    points_mm, far = tree.data, _farthest(graph, int(tree.data[:, 2].argmin()))
-    top = max(far, _farthest(graph, far), key=lambda end: points_mm[end, 2])
+    """The highest end, where leads enter. Those that come through the top slice may do so side by side."""
+    points_mm = tree.data
+    top = int(max(_ends(graph, int(points_mm[:, 2].argmin())), key=lambda end: points_mm[end, 2]))
     if np.ptp(points_mm[:, 2]) < ENTRY_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
         return [top]
     return [n for n in tree.query_ball_point(points_mm[top], ENTRY_MM) if points_mm[n, 2] > points_mm[top, 2] - CELL_MM]
@@ -90,8 +93,8 @@ def lead_courses(probability: Volume, gap_mm: float = GAP_MM) -> list[np.ndarray
     cells_mm = np.column_stack([np.bincount(cell_of, axis * values) for axis in voxels_mm.T]) / weights[:, None]
     tree, reach_mm = KDTree(cells_mm), max(gap_mm, 1.8 * probability.spacing_mm[2])
     graph = tree.sparse_distance_matrix(tree, reach_mm, output_type="coo_matrix").tocsr()
-    # Squaring makes a path follow the metal, and jump a gap only where it must.
-    graph.data = np.maximum(graph.data, graph.data**2 / (2 * CELL_MM))
+    # Cubing makes a path follow the metal, and jump a gap only where it must.
+    graph.data = np.maximum(graph.data, graph.data**3 / (2 * CELL_MM) ** 2)
     count, group_of = csgraph.connected_components(graph, directed=False)
     is_sure = np.bincount(cell_of, values > 0.5) > 0
     needed_mm = float(np.clip(0.8 * probability.size[2] * probability.spacing_mm[2], 8, SHORTEST_MM))

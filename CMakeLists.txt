@@ -42,6 +42,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/cbct/motion_model.py
     CardiacArtifactLab/cbct/moving_scanner.py
     CardiacArtifactLab/cbct/networks.py
+    CardiacArtifactLab/cbct/outline.py
     CardiacArtifactLab/cbct/pooling.py
     CardiacArtifactLab/cbct/quality.py
     CardiacArtifactLab/cbct/reduction.py
@@ -196,6 +197,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/training/raw_tasks.py
     CardiacArtifactLab/metal/training/scenes.py
     CardiacArtifactLab/metal/training/scores.py
+    CardiacArtifactLab/metal/treatments.py
     CardiacArtifactLab/metal/virtual_scanner.py
     CardiacArtifactLab/metal/wires.py
     CardiacArtifactLab/motion/__init__.py

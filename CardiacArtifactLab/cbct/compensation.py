@@ -15,7 +15,8 @@ from ..core.volume import Volume
 from ..ct.backends import Backend, packed
 from ..ct.sart import smooth_total_variation
 from .motion_model import MotionModel
-from .moving_scanner import MovingScanner, outline, scanner_at
+from .moving_scanner import MovingScanner, scanner_at
+from .outline import outline
 from .results import usual_travel
 from .shroud import breath_count, shroud_signal
 from .warping import warp

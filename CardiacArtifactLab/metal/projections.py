@@ -37,7 +37,8 @@ def _predicted(
     """The scan less the predicted values, and their rays. Only rays near the points count, so other metal stays."""
     scan, tubes, backend = raw.scan, swept_tubes(points_mm), choose_backend(device)
     patched, likely, unit = PatchedProjections(scan), {}, SHADOW_UNIT * scan.water_per_mm / WATER_PER_MM
-    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, progress):
+    radius_mm = np.hypot(*points_mm.T[:2]).max() + SWEPT_MM
+    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, progress, radius_mm):
         one = slice(view, view + 1)
         probability = probability * (
             Projector(scan.geometry.select(one), tubes, backend)(tubes.array)[0] > TUBE_VOXEL_MM
@@ -48,13 +49,7 @@ def _predicted(
 
 
 def subtract_shadows(
-    raw: RawRescan,
-    at: slice,
-    points_mm: np.ndarray,
-    phase_percent: float | None,
-    networks: Networks,
-    device: str,
-    progress: Progress,
+    raw: RawRescan, at: slice, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The change in HU and the probability of a lead, in the slices `at`.
 
@@ -69,12 +64,12 @@ def subtract_shadows(
     change_hu = remove_leads(image, points_mm, networks, device, portion(progress, 0.7, 0.8))[0]
     change_hu += remove_leads(leads_alone, points_mm, networks, device, portion(progress, 0.8, 0.9))[0]
     return change_hu / 2, model_leads(
-        raw.scan, likely, image, phase_percent, networks, device, portion(progress, 0.9, 1)
+        raw.scan, likely, image, raw.phase_percent, networks, device, portion(progress, 0.9, 1)
     )
 
 
 def dypar(
-    raw: RawRescan, plus: bool, phase_percent: float | None, networks: Networks, device: str, progress: Progress
+    raw: RawRescan, plus: bool, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The change in HU and the probability of a lead."""
     likely, shadows = {}, {}
@@ -82,7 +77,9 @@ def dypar(
         likely[view], shadows[view] = (
             np.flatnonzero(values > least) for least in (SHADOW_THRESHOLD, FILLING_THRESHOLD)
         )
-    probability = model_leads(raw.scan, likely, raw.image, phase_percent, networks, device, portion(progress, 0.3, 0.4))
+    probability = model_leads(
+        raw.scan, likely, raw.image, raw.phase_percent, networks, device, portion(progress, 0.3, 0.4)
+    )
     if not lead_courses(raw.image.with_array(probability)):
         return np.zeros_like(probability), np.zeros_like(probability)
     if not plus:

@@ -1,30 +1,27 @@
 """Metal artifact reduction by any method, on a volume or a raw scan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..core.centerline import Centerline
-from ..core.changes import as_float, on_grid_of, plus_change
+from ..core.changes import on_grid_of, plus_change
 from ..core.devices import projector_device
 from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import Volume, reorient, require_hounsfield, slab
+from ..core.volume import Volume, reorient, require_hounsfield
 from ..learning.inference import Networks
-from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
-from .finding import lead_courses, lead_labels, named, points_of
-from .image_only import remove_leads
-from .networks import CLIP_HU, INPAINTING_TASK, SHADOW_TASK, SegmentationNet
-from .projections import dypar, subtract_shadows
-from .rescan import RawRescan, VirtualRescan
+from .finding import points_of
+from .networks import INPAINTING_TASK, SHADOW_TASK, SegmentationNet
+from .rescan import RawRescan
 from .results import METHODS, SEARCHING_METHODS, MetalReduction
 from .search import edited, search_leads
+from .treatments import Treatment
 
 THICK_SLICE_MM = 3.0
-BEYOND_LEADS_MM, LABEL_REACH_MM = 12.0, 6.0
+BEYOND_LEADS_MM = 12.0
 """Only the slices this near to a lead are worked on, so that a long scan needs no more memory than a short one."""
 
 
@@ -47,14 +44,21 @@ def _slices_around(upright: Volume, points_mm: np.ndarray) -> slice:
     return slice(first, max(int(heights.max() + margin) + 2, first + 1))
 
 
-def _reinsert(change_hu: np.ndarray, image_hu: np.ndarray, probability: np.ndarray, labels: np.ndarray) -> None:
-    """Paint the leads where they were in the middle of the scan, as bright as it shows them, with a soft edge."""
-    if labels.any():
-        at = np.nonzero(labels)
-        # On the extended scale, an electrode is brighter than the rest of its lead.
-        near = KDTree(np.transpose(at)).query(np.transpose(at), np.arange(min(30, len(at[0]))) + 1)[1]
-        lead_hu = np.maximum(image_hu[at][near].max(axis=1), min(np.percentile(image_hu[at], 95), CLIP_HU))
-        change_hu[at] += np.minimum(5 * probability[at] - 2.5, 1) * (lead_hu - image_hu[at] - change_hu[at])
+def _require_fit_for_volume(volume: Volume, method: str, grid: Mapping[str, object]) -> None:
+    if method.startswith(("dypar", "subtract")) or any(value is not None for value in grid.values()):
+        raise InputError(
+            "DyPAR, subtracting, a cardiac phase and an output grid need a raw scan. "
+            "For a volume, use the method image."
+        )
+    require_hounsfield(volume)
+
+
+def _warn_if_thick(slice_mm: float) -> None:
+    if slice_mm > THICK_SLICE_MM + 0.01:
+        warn(
+            f"The slices are {slice_mm:g} mm thick, and the networks know {THICK_SLICE_MM:g} mm at most. "
+            "Use thinner ones."
+        )
 
 
 def reduce_metal(
@@ -107,61 +111,25 @@ def reduce_metal(
     skip = [] if skip_leads is None else np.ravel(skip_leads).tolist()
     if (skip or add) and method not in SEARCHING_METHODS:
         raise InputError(f"The method {method} cannot skip or add leads. Use {' or '.join(SEARCHING_METHODS)}.")
-    raw = None
     if isinstance(source, Scan):
         raw = RawRescan(source, grid | {"device": device}, portion(progress, 0, 0.15))
         original, progress = raw.image, portion(progress, 0.15, 1)
     else:
-        if method.startswith(("dypar", "subtract")) or any(value is not None for value in grid.values()):
-            raise InputError(
-                "DyPAR, subtracting, a cardiac phase and an output grid need a raw scan. "
-                "For a volume, use the method image."
-            )
-        require_hounsfield(source)
-        original = source
+        _require_fit_for_volume(source, method, grid)
+        raw, original = None, source
     at, upright, found, curves = slice(None), reorient(original), [], []
     if method in SEARCHING_METHODS:
         searched = raw.surroundings(portion(progress, 0, 0.1)) if raw and method == "subtract" else upright
         found = search_leads(searched, networks, portion(progress, 0.1, 0.2))
         curves, progress = edited(found, skip, add, searched), portion(progress, 0.2, 1)
         at = _slices_around(upright, points_of(curves))
-    image = slab(upright, at)
-    if method in THRESHOLDS_HU:
-        rescan = raw or VirtualRescan(as_float(image), device)
-        metal = threshold_metal(image.array, method)
-        probability, labels = metal.astype(np.float32), metal.astype(np.uint8)
-        change_hu = (
-            (nmar if method == "nmar" else second_pass)(rescan, metal, progress) if metal.any() else 0 * probability
-        )
-        change_hu[metal] *= not reinsert
-        curves = named(lead_courses(image.with_array(probability)))
-        del rescan
-    else:
-        if raw and method not in SEARCHING_METHODS:
-            change_hu, probability = dypar(raw, method == "dypar+", phase_percent, networks, device, progress)
-            curves = named(lead_courses(image.with_array(probability)))
-        elif raw and curves and method == "subtract":
-            change_hu, probability = subtract_shadows(
-                raw, at, points_of(curves), phase_percent, networks, device, progress
-            )
-        else:
-            change_hu, probability = remove_leads(image, points_of(curves), networks, device, progress)
-        labels = lead_labels(image.with_array(probability), curves, LABEL_REACH_MM)
-        if reinsert:
-            _reinsert(change_hu, image.array, probability, labels)
-    if method == "image" and curves and image.spacing_mm[2] > THICK_SLICE_MM + 0.01:
-        warn(
-            f"The slices are {image.spacing_mm[2]:g} mm thick, and the networks know {THICK_SLICE_MM:g} mm at most. "
-            "Use thinner ones."
-        )
+    treatment = Treatment(method, reinsert, raw, networks, device)
+    change_hu, probability, labels, curves = treatment.apply(upright, at, curves, progress)
+    if method == "image" and curves:
+        _warn_if_thick(upright.spacing_mm[2])
     networks.warn_if_unused()
     probability_map, label_map = on_grid_of(original, probability, at), on_grid_of(original, labels, at)
     del probability, labels
-    if original is source:
-        corrected = plus_change(original, change_hu, at)
-    else:
-        # A reconstruction is not clipped: below air lie dark streaks, not padding.
-        corrected = original.with_array(original.array.copy())
-        corrected.array[at] += change_hu
+    corrected = raw.plus_change(change_hu, at) if raw else plus_change(original, change_hu, at)
     skipped = [found[number - 1] for number in sorted(set(skip))]
     return MetalReduction(corrected, original, label_map, probability_map, curves, method, skipped=skipped)

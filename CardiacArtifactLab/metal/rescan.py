@@ -50,7 +50,8 @@ class RawRescan:
     def __init__(self, scan: Scan, settings: dict[str, Any], progress: Progress) -> None:
         self.scan, self._settings = scan, settings
         self.image = reconstruct(scan, **settings, progress=progress)
-        self.needed, percent = np.ones(scan.geometry.shape[0], bool), settings["phase_percent"]
+        self.phase_percent = percent = settings["phase_percent"]
+        self.needed = np.ones(scan.geometry.shape[0], bool)
         if percent is not None or np.ptp(scan.geometry.table_mm) > 0.5:
             self.needed = Awcr(scan, choose_backend("cpu"), percent and percent / 100).views_needed(self.image)
 
@@ -64,6 +65,12 @@ class RawRescan:
         wide = reconstruct(self.scan, **self._settings | grid, progress=progress)
         first, *_, last = np.flatnonzero(wide.array.max(axis=(1, 2)) >= min(EMPTY_HU, wide.array.max())).repeat(2)
         return slab(wide, slice(first, last + 1))
+
+    def plus_change(self, change_hu: np.ndarray, at: slice) -> Volume:
+        """A reconstruction is not clipped: below air lie dark streaks, not padding."""
+        corrected = self.image.with_array(self.image.array.copy())
+        corrected.array[at] += change_hu
+        return corrected
 
     def change_hu(self, projections: PatchedProjections, progress: Progress) -> np.ndarray:
         again_hu = reconstruct(replace(self.scan, projections=projections), **self._settings, progress=progress).array

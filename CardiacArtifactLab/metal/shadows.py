@@ -8,6 +8,7 @@ import torch
 from scipy import ndimage
 
 from ..core.centerline import runs_of
+from ..core.geometry import Geometry
 from ..core.progress import Progress
 from ..core.scan import WATER_PER_MM, Scan
 from ..ct.rebinning import find_sweeps
@@ -18,7 +19,8 @@ from .networks import INPAINTING_TASK, SHADOW_STEP_DEG, SHADOW_TASK, SHADOW_VIEW
 from .rescan import PatchedProjections
 
 VIEWS_PER_BATCH = 8
-INPAINTING_CONTEXT = 24
+INPAINTING_CONTEXT, SHADOW_CONTEXT = 24, 32
+"""The columns that each network reads on either side of its rays."""
 Shadows = dict[int, np.ndarray]
 """For each view, the flat indices of the pixels that a lead shades."""
 
@@ -40,12 +42,21 @@ def _chains(scan: Scan, needed: np.ndarray) -> Iterator[np.ndarray]:
                 yield sweep.views[places % (last + 1) if sweep.closed else np.abs((places + last) % (2 * last) - last)]
 
 
-def _follow(scan: Scan, chain: np.ndarray, networks: Networks, members: list[SegmentationNet]) -> np.ndarray:
+def _columns_within(geometry: Geometry, radius_mm: float) -> slice:
+    """Those whose rays pass this near to the axis, with their context."""
+    away_mm = np.abs(geometry.source_distance_mm * np.sin(geometry.select(slice(1)).fan_angles()[0]))
+    near = np.flatnonzero(away_mm <= max(radius_mm, away_mm.min()))
+    return slice(max(near[0] - SHADOW_CONTEXT, 0), min(near[-1] + 1 + SHADOW_CONTEXT, len(away_mm)))
+
+
+def _follow(
+    scan: Scan, chain: np.ndarray, columns: slice, networks: Networks, members: list[SegmentationNet]
+) -> np.ndarray:
     """The maps along a chain. Each view is encoded once, and kept while it is some view's neighbour."""
     kept: list[list[torch.Tensor]] = [[] for _ in members]
     probabilities = []
     for views in np.array_split(chain, -(-len(chain) // VIEWS_PER_BATCH)):
-        images, answers = torch.stack([_view(scan, view) for view in views]).to(networks.device), []
+        images, answers = torch.stack([_view(scan, view)[..., columns] for view in views]).to(networks.device), []
         for member, levels in zip(members, kept, strict=True):
             with fast_precision(networks.device):
                 new = member.encode(images)
@@ -64,14 +75,18 @@ def _follow(scan: Scan, chain: np.ndarray, networks: Networks, members: list[Seg
 
 
 def shadow_maps(
-    scan: Scan, needed: np.ndarray, networks: Networks, progress: Progress
+    scan: Scan, needed: np.ndarray, networks: Networks, progress: Progress, radius_mm: float = np.inf
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Each needed view's number, with its probabilities and any values stacked, in no particular order."""
-    reach, done = SHADOW_VIEWS // 2, 0
+    """Each needed view's number, with its probabilities and any values stacked, in no particular order.
+
+    Rays that pass well beyond `radius_mm` from the axis are not looked at, and get zeros.
+    """
+    reach, done, columns = SHADOW_VIEWS // 2, 0, _columns_within(scan.geometry, radius_mm)
+    margins = (0, 0), (0, 0), (columns.start, scan.geometry.detector.columns - columns.stop)
     for chain in _chains(scan, needed):
         progress(done / needed.sum(), "Segmenting the leads' shadows")
-        maps = networks.run(SHADOW_TASK, SegmentationNet, partial(_follow, scan, chain, networks))
-        yield from zip(chain[reach:-reach].tolist(), maps, strict=True)
+        maps = networks.run(SHADOW_TASK, SegmentationNet, partial(_follow, scan, chain, columns, networks))
+        yield from zip(chain[reach:-reach].tolist(), (np.pad(one, margins) for one in maps), strict=True)
         done += len(maps)
 
 

@@ -42,8 +42,8 @@ class Stage:
 COARSE, FINE = Stage((8, 8, 6), 180, 90, 40, 0.02, 3e-4), Stage((4, 4, 4), 240, 120, 22, 0.012, 1e-4)
 LAST_VIEWS, LAST_ITERATIONS, LAST_FLATNESS = 900, 4, 0.004
 SHROUD_VIEWS, FRAMES_PER_BREATH = 1440, 10
-STILL_MM = 3.0
-"""Less travel than this, half a coarse slice, is also fitted to a chest that lies still."""
+STILL_MM, STILL_PERCENT = 3.0, 5.0
+"""Less travel than half a coarse slice, or travel of fewer places, is also fitted to a chest that lies still."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def _measure(
     first, second = (replace(s, views=factor * s.views, frames=factor * s.frames) for s in (COARSE, FINE))
     coarse, model = scanner_of(first), MotionModel.at_rest(body, depths, arc_deg)
     image, model = _fit_both(coarse, coarse.first_image(), model, first, portion(progress, 0, 0.25))
-    if usual_travel(model.depths_mm(len(model.signals))) < STILL_MM:
+    if usual_travel(model.depths_mm(len(model.signals), STILL_PERCENT)) < STILL_MM:
         return None
     fine = scanner_of(second)
     image, model = _fit_both(fine, _carried(image, coarse.grid, fine), model, second, portion(progress, 0.25, 1))

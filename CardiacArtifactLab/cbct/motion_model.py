@@ -19,6 +19,8 @@ SLIDING_STRAIN, SWEEPS, LONGEST_STEP_MM = 0.1, 30, 0.4
 CAUTION = 8.0
 """An edge may be seen only during a deep breath, and then pulls this many times harder than on average."""
 SIGNAL_STEP, DRIFT_DECAY = 0.15, 0.1
+DIAPHRAGM_PERCENT = 0.5
+"""The share of the knots that lie on the domes."""
 
 
 def _hats(grid: Volume, knots: Volume) -> list[np.ndarray]:
@@ -78,9 +80,9 @@ class MotionModel:
         """For each field, how far it moves the twentieth of the places that it moves most."""
         return np.asarray(np.percentile(np.linalg.norm(self.fields_mm, axis=3), 95, axis=(0, 1, 3)))
 
-    def depths_mm(self, views: int) -> np.ndarray:
-        """For each view, how far the twentieth of the places that sink most have sunk."""
-        low_mm, high_mm = np.percentile(self.fields_mm[:, :, 0, 2], [5, 95])
+    def depths_mm(self, views: int, percent: float = DIAPHRAGM_PERCENT) -> np.ndarray:
+        """For each view, how far the `percent` of the places that sink most have sunk."""
+        low_mm, high_mm = np.percentile(self.fields_mm[:, :, 0, 2], [percent, 100 - percent])
         return np.asarray(self.signals_for(views)[:, 0] * (high_mm if high_mm > -low_mm else low_mm))
 
     @property

@@ -26,7 +26,7 @@ def measured(small_breathing):
 def test_a_raw_scan_is_reconstructed_through_its_own_breathing(small_breathing, measured):
     assert measured.domain == "motion"
     assert np.corrcoef(measured.breathing.depths_mm, small_breathing.depths)[0, 1] > 0.95
-    assert 8 < measured.breathing.travel_mm < 24
+    assert 14 < measured.breathing.travel_mm < 24
     assert gain_db(measured, small_breathing.truth) > 5
 
 

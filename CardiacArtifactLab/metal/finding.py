@@ -28,26 +28,28 @@ def named(courses_mm: Sequence[np.ndarray]) -> list[Centerline]:
     return [Centerline(f"Lead {number}", course_mm) for number, course_mm in enumerate(courses_mm, 1)]
 
 
-def _ends(graph: sparse.csr_array, start: int) -> np.ndarray:
-    """The end farthest from `start`, and each point from which no step leads farther away from that end."""
-    far, edges = int(csgraph.dijkstra(graph, directed=False, indices=start).argmax()), graph.tocoo()
-    away_mm = csgraph.dijkstra(graph, directed=False, indices=far)
-    return np.append(np.setdiff1d(np.arange(len(away_mm)), edges.row[away_mm[edges.col] > away_mm[edges.row]]), far)
+def _metal_mm(points_mm: np.ndarray, graph: sparse.csr_array, starts: list[int]) -> np.ndarray:
+    """How much metal lies along the cheapest way to each point. Gaps do not count, or a speck would pass for a tip."""
+    before = csgraph.dijkstra(graph, directed=False, indices=starts, min_only=True, return_predecessors=True)[1]
+    later = np.flatnonzero(before >= 0)
+    steps_mm = np.minimum(np.linalg.norm(points_mm[later] - points_mm[before[later]], axis=1), 2 * CELL_MM)
+    ways = sparse.csr_array((steps_mm, (later.astype(np.int32), before[later])), graph.shape)
+    return np.asarray(csgraph.dijkstra(ways, directed=False, indices=starts, min_only=True))
 
 
-def _entries(tree: KDTree, graph: sparse.csr_array) -> list[int]:
+def _entries(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[int]:
     """The highest end, where leads enter. Those that come through the top slice may do so side by side."""
     points_mm = tree.data
-    top = int(max(_ends(graph, int(points_mm[:, 2].argmin())), key=lambda end: points_mm[end, 2]))
+    far = int(_metal_mm(points_mm, graph, [int(points_mm[:, 2].argmin())]).argmax())
+    top = max(far, *(route[-1] for route in _routes(tree, graph, sure, [far])), key=lambda end: points_mm[end, 2])
     if np.ptp(points_mm[:, 2]) < ENTRY_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
         return [top]
     return [n for n in tree.query_ball_point(points_mm[top], ENTRY_MM) if points_mm[n, 2] > points_mm[top, 2] - CELL_MM]
 
 
-def _routes(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[list[int]]:
+def _routes(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray, entries: list[int]) -> list[list[int]]:
     """From the entries to each far end. A route avoids the earlier ones, so leads share only where they touch."""
-    points_mm, entries, edges = tree.data, _entries(tree, graph), graph.tocoo()
-    away_mm = csgraph.dijkstra(graph, directed=False, indices=entries, min_only=True)
+    points_mm, edges, away_mm = tree.data, graph.tocoo(), _metal_mm(tree.data, graph, entries)
     routes: list[list[int]] = []
     apart_mm, ends = np.full(len(points_mm), np.inf), sure.copy()
     while ends.any():
@@ -70,7 +72,7 @@ def _routes(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[lis
 
 def _courses(points_mm: np.ndarray, weights: np.ndarray, graph: sparse.csr_array, sure: np.ndarray) -> list[np.ndarray]:
     tree, courses_mm = KDTree(points_mm), []
-    for route in _routes(tree, graph, sure):
+    for route in _routes(tree, graph, sure, _entries(tree, graph, sure)):
         # A shortest path cuts corners; the mean of what lies around it is the axis.
         axis_mm = points_mm[route]
         for _ in range(2):

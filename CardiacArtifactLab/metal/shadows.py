@@ -19,8 +19,8 @@ from .networks import INPAINTING_TASK, SHADOW_STEP_DEG, SHADOW_TASK, SHADOW_VIEW
 from .rescan import PatchedProjections
 
 VIEWS_PER_BATCH = 8
-INPAINTING_CONTEXT, SHADOW_CONTEXT = 24, 32
-"""The columns that each network reads on either side of its rays."""
+INPAINTING_CONTEXT, SHADOW_CONTEXT, SHADOW_STRIDE = 24, 48, 16
+"""The columns that each network is given on either side of its rays, and the width of SegmentationNet's widest cell."""
 Shadows = dict[int, np.ndarray]
 """For each view, the flat indices of the pixels that a lead shades."""
 
@@ -46,7 +46,8 @@ def _columns_within(geometry: Geometry, radius_mm: float) -> slice:
     """Those whose rays pass this near to the axis, with their context."""
     away_mm = np.abs(geometry.source_distance_mm * np.sin(geometry.select(slice(1)).fan_angles()[0]))
     near = np.flatnonzero(away_mm <= max(radius_mm, away_mm.min()))
-    return slice(max(near[0] - SHADOW_CONTEXT, 0), min(near[-1] + 1 + SHADOW_CONTEXT, len(away_mm)))
+    first = max(near[0] - SHADOW_CONTEXT, 0) // SHADOW_STRIDE * SHADOW_STRIDE
+    return slice(first, min(near[-1] + 1 + SHADOW_CONTEXT, len(away_mm)))
 
 
 def _follow(

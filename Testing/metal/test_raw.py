@@ -73,3 +73,14 @@ def test_only_the_needed_views_are_segmented_and_each_is_encoded_once(case, monk
     assert sorted(maps) == np.flatnonzero(raw.needed).tolist()
     assert sum(encoded) == len(maps) + SHADOW_VIEWS - 1
     assert dice_percent(np.array([maps[view][0] for view in sorted(maps)]) > 0.5, case.shaded[raw.needed]) > 90
+
+
+def test_rays_near_the_axis_are_segmented_alike_without_the_others(case):
+    needed, away_mm = (
+        np.arange(case.paced.geometry.shape[0]) == 100,
+        570 * np.sin(case.paced.geometry.fan_angles()[100]),
+    )
+    [(_, whole)], [(_, part)] = (shadow_maps(case.paced, needed, Networks(), silent, mm) for mm in (np.inf, 20))
+    near = np.abs(away_mm) < 20
+    assert (whole[0][:, near].max() > 0.5, part[..., :16].any()) == (True, False)
+    np.testing.assert_allclose(part[..., near], whole[..., near], atol=0.05)

@@ -17,6 +17,8 @@ from .warping import pull_back, warp
 EDGE_COLUMNS, EXTRA_ROWS = 0.06, 0.35
 PIXEL_SHARES = (0.87, 0.65)
 """The height and width of a pooled pixel at the axis, in voxels."""
+MOST_SHARES = 8
+"""Each thread's share of the states sums into volumes of its own, so this bounds the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,8 @@ class MovingScanner:
                 pull_back(errors, slopes, self.lines, fields, weights[state], to_image, to_fields, asked[state])
             return to_image, to_fields
 
-        shares = [range(first, len(states), thread_count()) for first in range(thread_count())]
+        count = min(thread_count(), MOST_SHARES)
+        shares = [range(first, len(states), count) for first in range(count)]
         to_image, to_fields = (np.sum(parts, axis=0) for parts in zip(*threaded_map(reconstruct, shares), strict=True))
         return Wishes(to_image, to_fields, asked)
 

@@ -10,8 +10,9 @@ Result = TypeVar("Result")
 
 
 def thread_count() -> int:
-    """One per core, unless OMP_NUM_THREADS asks for fewer."""
-    cores, asked = os.cpu_count() or 1, os.environ.get("OMP_NUM_THREADS", "")
+    """One for each core that this process may use, unless OMP_NUM_THREADS asks for fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(cores, int(asked)), 1) if asked.isdigit() else cores
 
 

@@ -19,6 +19,8 @@ from .networks import INPAINTING_TASK, SHADOW_STEP_DEG, SHADOW_TASK, SHADOW_VIEW
 from .rescan import PatchedProjections
 
 VIEWS_PER_BATCH = 8
+ALIKE_DEG = 0.2
+"""Within this angle a shadow moves by under half a pixel, so views are averaged against their noise."""
 INPAINTING_CONTEXT, SHADOW_CONTEXT, SHADOW_STRIDE = 24, 48, 16
 """The columns that each network is given on either side of its rays, and the width of SegmentationNet's widest cell."""
 Shadows = dict[int, np.ndarray]
@@ -30,13 +32,18 @@ def _view(scan: Scan, number: int) -> torch.Tensor:
 
 
 def _chains(scan: Scan, needed: np.ndarray) -> Iterator[np.ndarray]:
-    """Views `SHADOW_STEP_DEG` apart, with context at both ends. Their middles hold each needed view once."""
+    """Rows of neighbouring views, `SHADOW_STEP_DEG` apart and with context at both ends.
+
+    Each needed view is the middle of one row, not counting the context.
+    """
     reach = SHADOW_VIEWS // 2
     for sweep in find_sweeps(scan.geometry):
-        step = max(round(np.radians(SHADOW_STEP_DEG) / np.median(np.diff(sweep.angles))), 1)
+        view_deg = np.degrees(np.median(np.diff(sweep.angles)))
+        step, side = max(round(SHADOW_STEP_DEG / view_deg), 1), int(ALIKE_DEG / view_deg)
         for run in runs_of(needed[sweep.views]):
             for first in range(run.start, min(run.start + step, run.stop)):
                 places = np.arange(first - reach * step, run.stop + reach * step, step)
+                places = places[:, None] + np.arange(-side, side + 1)
                 # Past the end of a sweep the views run back, so that shadows keep their speed.
                 last = len(sweep.views) - 1
                 yield sweep.views[places % (last + 1) if sweep.closed else np.abs((places + last) % (2 * last) - last)]
@@ -56,8 +63,9 @@ def _follow(
     """The maps along a chain. Each view is encoded once, and kept while it is some view's neighbour."""
     kept: list[list[torch.Tensor]] = [[] for _ in members]
     probabilities = []
-    for views in np.array_split(chain, -(-len(chain) // VIEWS_PER_BATCH)):
-        images, answers = torch.stack([_view(scan, view)[..., columns] for view in views]).to(networks.device), []
+    for rows in np.array_split(chain, -(-len(chain) // VIEWS_PER_BATCH)):
+        means = [torch.stack([_view(scan, view)[..., columns] for view in row]).mean(0) for row in rows]
+        images, answers = torch.stack(means).to(networks.device), []
         for member, levels in zip(members, kept, strict=True):
             with fast_precision(networks.device):
                 new = member.encode(images)
@@ -87,7 +95,9 @@ def shadow_maps(
     for chain in _chains(scan, needed):
         progress(done / needed.sum(), "Segmenting the leads' shadows")
         maps = networks.run(SHADOW_TASK, SegmentationNet, partial(_follow, scan, chain, columns, networks))
-        yield from zip(chain[reach:-reach].tolist(), (np.pad(one, margins) for one in maps), strict=True)
+        yield from zip(
+            chain[reach:-reach, chain.shape[1] // 2].tolist(), (np.pad(one, margins) for one in maps), strict=True
+        )
         done += len(maps)
 
 

@@ -6,11 +6,11 @@ import pytest
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.progress import silent
 from CardiacArtifactLab.learning.inference import Networks
-from CardiacArtifactLab.metal.networks import SHADOW_VIEWS, SegmentationNet
+from CardiacArtifactLab.metal.networks import SHADOW_UNIT, SHADOW_VIEWS, SegmentationNet
 from CardiacArtifactLab.metal.rescan import RawRescan
 from CardiacArtifactLab.metal.shadows import shadow_maps
 from CardiacArtifactLab.metal.training.scores import dice_percent
-from CardiacArtifactLab.metal.wires import occupancy
+from CardiacArtifactLab.metal.wires import occupancy, shadow
 from support import raw_leads
 from support.measuring import near_leads, share_removed
 
@@ -84,3 +84,18 @@ def test_rays_near_the_axis_are_segmented_alike_without_the_others(case):
     near = np.abs(away_mm) < 20
     assert (whole[0][:, near].max() > 0.5, part[..., :16].any()) == (True, False)
     np.testing.assert_allclose(part[..., near], whole[..., near], atol=0.05)
+
+
+def test_averaging_close_views_brings_the_values_nearer_to_a_noisy_shadow(case, monkeypatch):
+    geometry = replace(SCANNER, views_per_turn=2400).circular(30)
+    leads = shadow(case.wires, geometry, np.full(geometry.shape[0], 0.55))
+    scan = cal.Scan(np.float32(np.random.default_rng(0).normal(4 + leads, 0.06)), geometry)
+
+    def error():
+        [(view, (probability, values))] = shadow_maps(scan, np.arange(len(leads)) == 100, Networks(), silent)
+        assert view == 100
+        return np.linalg.norm(SHADOW_UNIT * values * (probability > 0.05) - leads[view])
+
+    averaged = error()
+    monkeypatch.setattr("CardiacArtifactLab.metal.shadows.ALIKE_DEG", 0)
+    assert averaged < 0.85 * error()

@@ -41,7 +41,7 @@ from .scores import dice_percent, sensitivity_percent
 
 TARGETS, SHADOW_TARGETS = 3, 6
 """Neighbouring outputs of one sample, which share most of their encoding."""
-PATCH = 64
+PATCH = 80
 SOBEL = torch.tensor([[1.0, 0, -1], [2, 0, -2], [1, 0, -1]])
 
 
@@ -76,12 +76,13 @@ def _box(targets: np.ndarray, shape: Sequence[int], width: int, rng: np.random.G
     )
 
 
-def _background(scene: Scene, geometry: Geometry, centre_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    volume = scene.anatomy.volume
-    attenuation = np.maximum(volume.array + np.float32(1000), 0) * np.float32(
-        WATER_PER_MM / 1000 * rng.uniform(0.9, 1.2)
-    )
-    return Projector(geometry, replace(volume, origin_mm=volume.origin_mm - centre_mm), CpuBackend())(attenuation)
+def _background(
+    scene: Scene, geometry: Geometry, centre_mm: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+) -> np.ndarray:
+    """At a `scale` under 1, a coarse and plain chest has the fine, strong detail of an angiography."""
+    volume, per_hu = scene.anatomy.volume, np.float32(WATER_PER_MM / 1000 * rng.uniform(0.9, 1.2) / scale**2)
+    placed = replace(volume, spacing_mm=scale * volume.spacing_mm, origin_mm=scale * volume.origin_mm - centre_mm)
+    return Projector(geometry, placed, CpuBackend())(np.maximum(volume.array + np.float32(1000), 0) * per_hu)
 
 
 def _noisy(sums: np.ndarray, spread: float, rng: np.random.Generator) -> np.ndarray:
@@ -106,8 +107,8 @@ class ShadowTask(LeadTask):
     network = SegmentationNet
     presets: Mapping[str, Preset] = {
         "compact": Preset(
-            {"widths": [32, 48, 64], "layers": [2, 2, 1], "fold": 2, "values": True},
-            *(1, 10, 1024, 2, 4, 3e-3),
+            {"widths": [32, 64, 96, 128], "layers": [3, 2, 2, 1], "fold": 2, "values": True},
+            *(1, 20, 2048, 1, 4, 2e-3),
             validation_samples=128,
         ),
         "paper": _paper({"widths": [16, 32, 64, 80], "layers": [2, 2, 2, 2], "fold": 1}, 30, 32),
@@ -120,7 +121,7 @@ class ShadowTask(LeadTask):
             scene, centre_mm = self.scene(cases, rng), rng.normal(0, [18, 18, 0])
             offsets_deg = np.arange(SHADOW_VIEWS + SHADOW_TARGETS - 1) * SHADOW_STEP_DEG * rng.uniform(0.9, 1.1)
             geometry, phases = _random_views(offsets_deg, 96, 256, rng)
-            background = _background(scene, geometry, centre_mm, rng)
+            background = _background(scene, geometry, centre_mm, rng, min(rng.uniform(0.55, 1.2), 1))
             clutter = [
                 shadow([wire.moved(centre_mm) for wire in kind], geometry, phases, 1.0) for kind in scene.clutter
             ]
@@ -138,7 +139,7 @@ class ShadowTask(LeadTask):
                 on_leads, on_others = np.argwhere(leads[reach] > 0), np.argwhere(others[reach] > 0)
                 for targets in (on_leads,) * 6 + (on_others,) * 2:
                     box = slice(None), *_box(targets, leads.shape[1:], PATCH, rng)
-                    sums = _noisy(background[box] + leads[box] + others[box], rng.triangular(0.004, 0.02, 0.05), rng)
+                    sums = _noisy(background[box] + leads[box] + others[box], rng.triangular(0.004, 0.02, 0.07), rng)
                     values = leads[box][reach:-reach, None]
                     yield {"projections": (sums - sums.mean())[:, None], "shadow": values > 0, "values": values}
 

@@ -16,7 +16,8 @@ SHORTEST_MM = 40.0
 """A lead reaches this far from end to end, unless the volume is thinner. A sternal wire does not."""
 SHORTEST_BRANCH_MM, APART_MM = 9.0, 4.0
 """A further lead runs this long at this distance from the others."""
-ENTRY_MM = 25.0
+SIDE_BY_SIDE_MM = 25.0
+"""Leads that share the vena cava lie within this distance of each other."""
 TOUCHING_MM = 3.0
 
 
@@ -42,9 +43,13 @@ def _entries(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[in
     points_mm = tree.data
     far = int(_metal_mm(points_mm, graph, [int(points_mm[:, 2].argmin())]).argmax())
     top = max(far, *(route[-1] for route in _routes(tree, graph, sure, [far])), key=lambda end: points_mm[end, 2])
-    if np.ptp(points_mm[:, 2]) < ENTRY_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
+    if np.ptp(points_mm[:, 2]) < SIDE_BY_SIDE_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
         return [top]
-    return [n for n in tree.query_ball_point(points_mm[top], ENTRY_MM) if points_mm[n, 2] > points_mm[top, 2] - CELL_MM]
+    return [
+        n
+        for n in tree.query_ball_point(points_mm[top], SIDE_BY_SIDE_MM)
+        if points_mm[n, 2] > points_mm[top, 2] - CELL_MM
+    ]
 
 
 def _routes(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray, entries: list[int]) -> list[list[int]]:

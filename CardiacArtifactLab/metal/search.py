@@ -14,7 +14,7 @@ from ..core.progress import Progress
 from ..core.volume import AIR_HU, Volume, slab
 from ..learning.inference import Networks
 from ..learning.ridge_network import mark_ridges
-from .finding import lead_courses, named
+from .finding import SIDE_BY_SIDE_MM, lead_courses, named
 from .networks import CLIP_HU, FINDER_TASK, FINDER_VOXEL_MM, compress_coarse
 
 CANDIDATE_HU, CONTEXT_MM = 1200.0, 30.0
@@ -59,10 +59,10 @@ def search_leads(upright: Volume, networks: Networks, progress: Progress) -> lis
     shares = [np.mean(crests.nearest_values(course_mm) > SURE_RIDGE) for course_mm in courses_mm]
     if not (sure_mm := [mm for mm, share in zip(courses_mm, shares, strict=True) if share > SURE_SHARE]):
         return []
-    # Leads come in company, and blur each other where they run together.
+    # Leads come in company, and blur each other where they run together, so that stretch may be missing.
     sure = KDTree(np.concatenate(sure_mm))
     pairs = zip(courses_mm, shares, strict=True)
-    return named([mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < GAP_MM])
+    return named([mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < SIDE_BY_SIDE_MM])
 
 
 def edited(

@@ -9,7 +9,7 @@ from ...anatomy.texture import smooth_field
 from ..clutter import stent, sternal_wires, still_wire
 from ..leads import Lead
 from ..wires import STEP_MM, Wire
-from .courses import Terrain
+from .courses import STRIDE_MM, Terrain
 
 THROUGH_MM = 75.0
 """A course of this length leaves the patch."""
@@ -23,15 +23,28 @@ def _wave(wire: Wire, cell_mm: float, rng: np.random.Generator) -> np.ndarray:
     return smooth_field(wire.radii_mm.shape, cell_mm / STEP_MM, rng)
 
 
+def _hooked(course_mm: np.ndarray, tissue: Terrain, rng: np.random.Generator) -> np.ndarray:
+    """The course, ending in the J of an atrial lead. That is as tight as a sternal wire or a valve's ring."""
+    ahead = (course_mm[-1] - course_mm[-2]) / np.linalg.norm(course_mm[-1] - course_mm[-2])
+    aside, radius_mm = np.cross(ahead, rng.normal(size=3)), rng.uniform(5, 15)
+    angles = np.arange(0, rng.uniform(2, 4), STRIDE_MM / radius_mm)[1:]
+    turn = np.outer(np.sin(angles), ahead) + np.outer(1 - np.cos(angles), aside / np.linalg.norm(aside))
+    turn_mm = course_mm[-1] + radius_mm * turn
+    end_mm = tissue.walk(turn_mm[-1], turn_mm[-1] - turn_mm[-2], rng.uniform(8, 28), rng.uniform(0.1, 0.5), rng)
+    return np.vstack([course_mm, turn_mm, end_mm[1:]])
+
+
 def leads(tissue: Terrain, rng: np.random.Generator) -> list[Wire]:
     """One to three, which mostly share a vein. Each is of one make throughout, and some end in the patch."""
     start_mm, heading, wires = tissue.start_mm(rng), _heading(rng), []
     for _ in range(rng.choice([1, 1, 2, 2, 3])):
         if rng.random() < 0.3:
             start_mm, heading = tissue.start_mm(rng), _heading(rng)
-        lengths_mm = THROUGH_MM, THROUGH_MM if rng.random() < 0.55 else rng.uniform(8, 45)
+        lengths_mm = THROUGH_MM, THROUGH_MM if rng.random() < 0.45 else rng.uniform(8, 40)
         knots_mm = tissue.through(start_mm + rng.normal(0, 2, 3), heading, lengths_mm, rng.uniform(0.02, 0.2), rng)
         diameter_mm, ends = rng.triangular(1.3, 2, 2.9), lengths_mm[1] < THROUGH_MM
+        if ends and rng.random() < 0.6:
+            knots_mm = _hooked(knots_mm, tissue, rng)
         density_hu = np.clip(rng.lognormal(np.log(5000), 0.5), max(2600, 9000 / diameter_mm**2), 18000)
         lead = Lead(knots_mm, diameter_mm, density_hu, ends and rng.random() < 0.7, rng.random() < 0.12)
         wires.append(lead.wire(lead.knots_mm[None]))

@@ -87,7 +87,7 @@ def test_options_that_do_not_fit(breathing, options, cause):
 
 def test_a_real_thorax_from_an_independent_simulator(shared):
     case = shared / "cases/cbct-8"
-    assert grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume)["psnr_gain_db"] >= 4.6
+    assert grade(case, cal.reduce_cbct_motion(cal.read_volume(case / "scan.nrrd")).volume)["psnr_gain_db"] >= 4.75
 
 
 @pytest.mark.parametrize("name", ["qin-lsc-0064", "lung-dx-a0001", "varian-cbct-breath-hold"])

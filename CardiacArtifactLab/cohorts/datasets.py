@@ -15,7 +15,7 @@ from ..core.volume import require_hounsfield
 from ..io.centerlines import read_centerlines
 from ..io.manifest import Entry, read_cases
 from ..io.volumes import read_volume
-from ..learning.dataset import INDEX, INDEX_NAME, SPLITS, Shard, shards_of
+from ..learning.dataset import INDEX, INDEX_NAME, SPLITS, Shard, sample_shapes, shards_of
 from ..learning.model_files import write_tensors
 from ..learning.simulated_task import Look, Site
 from ..learning.task import Case
@@ -81,6 +81,24 @@ def _cases(task: str, entries: list[Entry], phantoms: int, seed: int) -> list[di
     return cases
 
 
+def _usual_counts(task: str, folder: Path) -> tuple[int, int]:
+    """The samples of a case and of a file. A dataset keeps its own, since presets change between releases."""
+    if (folder / INDEX_NAME).exists():
+        with INDEX.reading(folder / INDEX_NAME) as stored:
+            return int(stored["samples_per_case"]), int(stored["samples_per_file"])
+    count = max(TASKS[task].presets["compact"].samples_per_round // 4, 1)
+    return count, min(count, MOST_SAMPLES_PER_FILE)
+
+
+def _require_same_layout(task: str, made: Path) -> None:
+    today = TASKS[task](Site()).draw([Case(TASKS[task].procedural_groups[0], "train-0")], 1, np.random.default_rng(0))
+    if sample_shapes(made) != {key: list(values.shape[1:]) for key, values in today.items()}:
+        raise InputError(
+            f"{made.parent} was begun by a release with other samples for {task}. "
+            "Finish it with that release, or choose a new folder."
+        )
+
+
 def make_dataset(
     task: str,
     cases: FilePath | None,
@@ -118,23 +136,26 @@ def make_dataset(
     require_choice("task", task, TASKS)
     require_range("The seed", seed, 0, 2**63)
     require_range("The number of phantoms", phantoms, 0, 10_000)
-    per_round, look = TASKS[task].presets["compact"].samples_per_round, Look(noise_hu, blur_mm, edge_gain)
-    samples_per_case = per_round // 4 if samples_per_case is None else samples_per_case
-    require_range("The number of samples per case", samples_per_case, 1, 10**7)
+    look = Look(noise_hu, blur_mm, edge_gain)
+    if samples_per_case is not None:
+        require_range("The number of samples per case", samples_per_case, 1, 10**7)
     if look != Look() and not TASKS[task].follows_look:
         raise InputError(f"Noise and kernel describe a cardiac image, which {task} does not work on. Leave them out.")
     entries, folder = {entry.name: entry for entry in (read_cases(Path(cases)) if cases else [])}, Path(out).resolve()
     require_apart([Path(cases), *(entry.source for entry in entries.values())] if cases else [], [], [folder])
+    per_case, per_file = _usual_counts(task, folder)
     index = {
         "task": task,
         "seed": seed,
-        "samples_per_case": samples_per_case,
-        "samples_per_file": min(max(per_round // 4, 1), MOST_SAMPLES_PER_FILE),
+        "samples_per_case": samples_per_case or per_case,
+        "samples_per_file": per_file,
         "scanner": asdict(look),
         "cases": _cases(task, list(entries.values()), phantoms, seed),
     }
     _claim(folder, index, {entry.name for entry in entries.values() if "split" in entry.options})
     missing = [shard for shard in shards_of(index) if not (folder / shard.file_name).exists()]
+    if missing and (made := [shard for shard in shards_of(index) if shard not in missing]):
+        _require_same_layout(task, folder / made[0].file_name)
     work = [
         _Work(task, look, seed, folder, entries[case.name] if case.group == "real" else None, list(shards))
         for case, shards in groupby(missing, lambda shard: shard.case)

@@ -36,6 +36,20 @@ def shards_of(index: dict[str, Any]) -> list[Shard]:
     return [Shard(case, n, min(each, total - first)) for case in cases for n, first in enumerate(range(0, total, each))]
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with safe_open(path, "pt") as file:
+            yield file
+    except (OSError, SafetensorError, IndexError) as error:
+        raise InputError(f"{path} is damaged. Delete it, and repeat the command that made the dataset.") from error
+
+
+def sample_shapes(path: Path) -> dict[str, list[int]]:
+    with _opened(path) as file:
+        return {key: file.get_slice(key).get_shape()[1:] for key in list(file.keys())}
+
+
 class SampleDataset(torch.utils.data.Dataset[Samples]):
     """One split of a dataset, for a torch or MONAI data loader.
 
@@ -65,14 +79,10 @@ class SampleDataset(torch.utils.data.Dataset[Samples]):
 
     @contextmanager
     def _open(self, shard: Shard) -> Iterator[Any]:
-        path = self._folder / shard.file_name
-        try:
-            with safe_open(path, "pt") as file:
-                if {file.get_slice(key).get_shape()[0] for key in list(file.keys())} != {shard.count}:
-                    raise OSError
-                yield file
-        except (OSError, SafetensorError, IndexError) as error:
-            raise InputError(f"{path} is damaged. Delete it, and repeat the command that made the dataset.") from error
+        with _opened(self._folder / shard.file_name) as file:
+            if {file.get_slice(key).get_shape()[0] for key in list(file.keys())} != {shard.count}:
+                raise OSError
+            yield file
 
     def __len__(self) -> int:
         return int(self._starts[-1])

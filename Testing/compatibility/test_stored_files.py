@@ -42,6 +42,24 @@ def test_a_model_runs_on_a_dataset():
     assert loss.item() == pytest.approx(read_card(Path("model"))["members"][0]["validation_losses"][0], rel=0.02)
 
 
+def test_a_dataset_keeps_its_counts_when_its_preset_changes(monkeypatch):
+    presets, lost = TASKS["metal-inpainting"].presets, Path("dataset/phantom-site-0-1-0.safetensors")
+    monkeypatch.setitem(presets, "compact", replace(presets["compact"], samples_per_round=40))
+    lost.unlink()
+    cal.make_dataset("metal-inpainting", None, "dataset", phantoms=3)
+    assert cal.SampleDataset("dataset", "test")[0]["measured"].shape == (1, 48, 48)
+    assert len(cal.SampleDataset("dataset", "train")) == 1
+
+
+def test_a_dataset_is_not_finished_with_samples_of_another_shape(monkeypatch):
+    monkeypatch.setattr(TASKS["metal-inpainting"], "draw", lambda *_: {"measured": torch.zeros(1, 1, 64, 64)})
+    cal.make_dataset("metal-inpainting", None, "dataset", phantoms=3)
+    Path("dataset/phantom-site-0-1-0.safetensors").unlink()
+    with pytest.raises(cal.InputError, match="begun by a release with other samples"):
+        cal.make_dataset("metal-inpainting", None, "dataset", phantoms=3)
+    assert len(list(Path("dataset").glob("*.safetensors"))) == 2
+
+
 def test_every_released_architecture_still_builds():
     old = surface.released("architectures")
     with torch.device("meta"):

@@ -153,8 +153,11 @@ def make_dataset(
         "cases": _cases(task, list(entries.values()), phantoms, seed),
     }
     _claim(folder, index, {entry.name for entry in entries.values() if "split" in entry.options})
-    missing = [shard for shard in shards_of(index) if not (folder / shard.file_name).exists()]
-    if missing and (made := [shard for shard in shards_of(index) if shard not in missing]):
+    made: list[Shard] = []
+    missing: list[Shard] = []
+    for shard in shards_of(index):
+        (made if (folder / shard.file_name).exists() else missing).append(shard)
+    if made and missing:
         _require_same_layout(task, folder / made[0].file_name)
     work = [
         _Work(task, look, seed, folder, entries[case.name] if case.group == "real" else None, list(shards))

@@ -35,7 +35,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/anatomy/vessels.py
     CardiacArtifactLab/cbct/__init__.py
     CardiacArtifactLab/cbct/acquisition.py
-    CardiacArtifactLab/cbct/compensation.py
+    CardiacArtifactLab/cbct/breathing_fit.py
     CardiacArtifactLab/cbct/deformation.py
     CardiacArtifactLab/cbct/enhancement.py
     CardiacArtifactLab/cbct/measuring.py
@@ -175,10 +175,10 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/__init__.py
     CardiacArtifactLab/metal/baselines.py
     CardiacArtifactLab/metal/clutter.py
-    CardiacArtifactLab/metal/finding.py
     CardiacArtifactLab/metal/image_only.py
     CardiacArtifactLab/metal/interpolation.py
     CardiacArtifactLab/metal/leads.py
+    CardiacArtifactLab/metal/linking.py
     CardiacArtifactLab/metal/modeling.py
     CardiacArtifactLab/metal/networks.py
     CardiacArtifactLab/metal/partial_angles.py
@@ -201,49 +201,69 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/virtual_scanner.py
     CardiacArtifactLab/metal/wires.py
     CardiacArtifactLab/motion/__init__.py
-    CardiacArtifactLab/motion/assembly.py
-    CardiacArtifactLab/motion/beats.py
-    CardiacArtifactLab/motion/blocks.py
-    CardiacArtifactLab/motion/cascade.py
-    CardiacArtifactLab/motion/compensation.py
-    CardiacArtifactLab/motion/correction.py
-    CardiacArtifactLab/motion/ensembles.py
-    CardiacArtifactLab/motion/estimation.py
-    CardiacArtifactLab/motion/field.py
+    CardiacArtifactLab/motion/correction/__init__.py
+    CardiacArtifactLab/motion/correction/assembly.py
+    CardiacArtifactLab/motion/correction/blocks.py
+    CardiacArtifactLab/motion/correction/cascade.py
+    CardiacArtifactLab/motion/correction/compact.py
+    CardiacArtifactLab/motion/correction/compensation.py
+    CardiacArtifactLab/motion/correction/estimation.py
+    CardiacArtifactLab/motion/correction/realignment.py
+    CardiacArtifactLab/motion/correction/shot_correction.py
+    CardiacArtifactLab/motion/correction/surroundings.py
+    CardiacArtifactLab/motion/correction/traces.py
+    CardiacArtifactLab/motion/earlier/__init__.py
+    CardiacArtifactLab/motion/earlier/ensembles.py
+    CardiacArtifactLab/motion/earlier/evidence.py
+    CardiacArtifactLab/motion/earlier/networks.py
+    CardiacArtifactLab/motion/earlier/patches.py
     CardiacArtifactLab/motion/finding/__init__.py
     CardiacArtifactLab/motion/finding/coronaries.py
     CardiacArtifactLab/motion/finding/heart.py
     CardiacArtifactLab/motion/finding/linking.py
     CardiacArtifactLab/motion/finding/naming.py
     CardiacArtifactLab/motion/finding/phases.py
+    CardiacArtifactLab/motion/finding/presence.py
     CardiacArtifactLab/motion/finding/ridges.py
-    CardiacArtifactLab/motion/lattice.py
-    CardiacArtifactLab/motion/measures.py
-    CardiacArtifactLab/motion/models.py
-    CardiacArtifactLab/motion/networks.py
-    CardiacArtifactLab/motion/patches.py
-    CardiacArtifactLab/motion/presence.py
-    CardiacArtifactLab/motion/raw.py
-    CardiacArtifactLab/motion/realignment.py
-    CardiacArtifactLab/motion/released_models.py
+    CardiacArtifactLab/motion/networks/__init__.py
+    CardiacArtifactLab/motion/networks/ensembles.py
+    CardiacArtifactLab/motion/networks/layers.py
+    CardiacArtifactLab/motion/networks/patches.py
+    CardiacArtifactLab/motion/networks/score_network.py
+    CardiacArtifactLab/motion/networks/stacks.py
+    CardiacArtifactLab/motion/networks/trace_network.py
+    CardiacArtifactLab/motion/physics/__init__.py
+    CardiacArtifactLab/motion/physics/field.py
+    CardiacArtifactLab/motion/physics/lattice.py
+    CardiacArtifactLab/motion/physics/paths.py
+    CardiacArtifactLab/motion/physics/resizing.py
+    CardiacArtifactLab/motion/physics/shading.py
+    CardiacArtifactLab/motion/physics/spectrum.py
+    CardiacArtifactLab/motion/physics/warping.py
+    CardiacArtifactLab/motion/physics/wedges.py
+    CardiacArtifactLab/motion/protocol/__init__.py
+    CardiacArtifactLab/motion/protocol/seams.py
+    CardiacArtifactLab/motion/protocol/shots.py
+    CardiacArtifactLab/motion/protocol/steps.py
     CardiacArtifactLab/motion/results.py
-    CardiacArtifactLab/motion/scores.py
-    CardiacArtifactLab/motion/scoring.py
-    CardiacArtifactLab/motion/seams.py
-    CardiacArtifactLab/motion/sections.py
-    CardiacArtifactLab/motion/shading.py
-    CardiacArtifactLab/motion/shot_correction.py
-    CardiacArtifactLab/motion/shots.py
-    CardiacArtifactLab/motion/simulation.py
-    CardiacArtifactLab/motion/spectrum.py
-    CardiacArtifactLab/motion/stacks.py
-    CardiacArtifactLab/motion/steps.py
-    CardiacArtifactLab/motion/surroundings.py
-    CardiacArtifactLab/motion/tiling.py
-    CardiacArtifactLab/motion/trace_network.py
-    CardiacArtifactLab/motion/traces.py
+    CardiacArtifactLab/motion/scoring/__init__.py
+    CardiacArtifactLab/motion/scoring/measures.py
+    CardiacArtifactLab/motion/scoring/scorer.py
+    CardiacArtifactLab/motion/simulation/__init__.py
+    CardiacArtifactLab/motion/simulation/beats.py
+    CardiacArtifactLab/motion/simulation/comofact.py
+    CardiacArtifactLab/motion/simulation/tiling.py
+    CardiacArtifactLab/motion/source/__init__.py
+    CardiacArtifactLab/motion/source/raw.py
+    CardiacArtifactLab/motion/source/spans.py
+    CardiacArtifactLab/motion/source/upright.py
     CardiacArtifactLab/motion/training/__init__.py
     CardiacArtifactLab/motion/training/base.py
+    CardiacArtifactLab/motion/training/earlier/__init__.py
+    CardiacArtifactLab/motion/training/earlier/motions.py
+    CardiacArtifactLab/motion/training/earlier/vector_task.py
+    CardiacArtifactLab/motion/training/earlier/view_task.py
+    CardiacArtifactLab/motion/training/earlier/visibility.py
     CardiacArtifactLab/motion/training/finder_scenes.py
     CardiacArtifactLab/motion/training/finder_task.py
     CardiacArtifactLab/motion/training/scanner.py
@@ -251,12 +271,6 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/training/score_task.py
     CardiacArtifactLab/motion/training/trace_samples.py
     CardiacArtifactLab/motion/training/trace_task.py
-    CardiacArtifactLab/motion/training/vector_task.py
-    CardiacArtifactLab/motion/training/view_task.py
-    CardiacArtifactLab/motion/training/visibility.py
-    CardiacArtifactLab/motion/upright.py
-    CardiacArtifactLab/motion/warping.py
-    CardiacArtifactLab/motion/wedges.py
     CardiacArtifactLab/operations/__init__.py
     CardiacArtifactLab/operations/cbct.py
     CardiacArtifactLab/operations/common.py

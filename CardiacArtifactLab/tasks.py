@@ -5,11 +5,11 @@ from .learning.simulated_task import SimulatedTask
 from .metal.training.finder_task import LeadFinderTask
 from .metal.training.image_task import ImageTask
 from .metal.training.raw_tasks import InpaintingTask, ModelingTask, ShadowTask
+from .motion.training.earlier.vector_task import VectorTask
+from .motion.training.earlier.view_task import ViewAngleTask
 from .motion.training.finder_task import FinderTask
 from .motion.training.score_task import ScoreTask
 from .motion.training.trace_task import TraceTask
-from .motion.training.vector_task import VectorTask
-from .motion.training.view_task import ViewAngleTask
 
 TASKS: dict[str, type[SimulatedTask]] = {
     task.name: task

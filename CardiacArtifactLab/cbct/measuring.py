@@ -14,7 +14,7 @@ from ..ct.fdk import Fdk
 from ..ct.operators import Projector
 from ..ct.reconstruction import in_field_of_view
 from .acquisition import IMAGE_SPACING_MM
-from .compensation import Fit, fit_breathing
+from .breathing_fit import Fit, fit_breathing
 from .motion_model import KNOT_MM, MotionModel
 from .results import MeasuredBreathing
 

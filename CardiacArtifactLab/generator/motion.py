@@ -11,10 +11,10 @@ from ..core.progress import Progress, portion
 from ..core.volume import Volume
 from ..ct.motion import Motion
 from ..ct.simulation import simulate_scan
-from ..motion.beats import Beat, plan_beats
-from ..motion.lattice import lattice_mm, upsample
-from ..motion.models import MotionModel, ScanTiming
-from ..motion.simulation import Displacements, add_motion, paths_along
+from ..motion.physics.lattice import lattice_mm, upsample
+from ..motion.physics.paths import MotionModel, ScanTiming
+from ..motion.simulation.beats import Beat, plan_beats
+from ..motion.simulation.comofact import Displacements, add_motion, paths_along
 from .cardiac_scan import plan_scan
 from .preview import motion_model, scan_timing
 from .results import Simulation

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.changes import as_float
 from ..core.errors import InputError
 from ..core.volume import Volume, crop_around, reorient
-from ..motion.models import (
+from ..motion.physics.paths import (
     AxialMotion,
     CurvedMotion,
     MotionModel,
@@ -15,7 +15,7 @@ from ..motion.models import (
     SuddenMotion,
     path_of,
 )
-from ..motion.spectrum import BlockSpectrum
+from ..motion.physics.spectrum import BlockSpectrum
 from .settings import MotionSettings
 
 PREVIEW_REACH_MM = 16.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..anatomy.phantom import make_phantom
 from ..core.progress import Progress, portion
-from ..motion.models import AxialMotion
-from ..motion.simulation import add_motion
+from ..motion.physics.paths import AxialMotion
+from ..motion.simulation.comofact import add_motion
 from .leads import simulate_leads
 from .results import Simulation
 from .settings import draw_settings

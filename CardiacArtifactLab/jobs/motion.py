@@ -12,9 +12,8 @@ from ..core.centerline import Centerline
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
-from ..motion.raw import reconstruct_coronaries
-from ..motion.results import MotionCorrection
-from ..motion.scores import VesselScores
+from ..motion.results import MotionCorrection, VesselScores
+from ..motion.source.raw import reconstruct_coronaries
 from ..operations.motion import Scoring
 from ..operations.running import Source, read_phases
 from ..report.stacks_figure import around_vessels

@@ -10,8 +10,8 @@ from ..core.volume import Volume, slab
 from ..ct.backends import choose_backend
 from ..ct.operators import Projector
 from ..learning.inference import Networks
-from .finding import lead_courses
 from .image_only import remove_leads
+from .linking import lead_courses
 from .modeling import model_leads
 from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD, SHADOW_UNIT
 from .rescan import PatchedProjections, RawRescan

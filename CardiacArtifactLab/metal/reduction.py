@@ -13,7 +13,7 @@ from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import Volume, reorient, require_hounsfield
 from ..learning.inference import Networks
-from .finding import points_of
+from .linking import points_of
 from .networks import INPAINTING_TASK, SHADOW_TASK, SegmentationNet
 from .rescan import RawRescan
 from .results import METHODS, SEARCHING_METHODS, MetalReduction

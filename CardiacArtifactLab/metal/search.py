@@ -14,7 +14,7 @@ from ..core.progress import Progress
 from ..core.volume import AIR_HU, Volume, slab
 from ..learning.inference import Networks
 from ..learning.ridge_network import mark_ridges
-from .finding import SIDE_BY_SIDE_MM, lead_courses, named
+from .linking import SIDE_BY_SIDE_MM, lead_courses, named
 from .networks import CLIP_HU, FINDER_TASK, FINDER_VOXEL_MM, compress_coarse
 
 CANDIDATE_HU, CONTEXT_MM = 1200.0, 30.0

@@ -12,8 +12,8 @@ from ..core.progress import Progress
 from ..core.volume import Volume, slab
 from ..learning.inference import Networks
 from .baselines import THRESHOLDS_HU, nmar, second_pass, threshold_metal
-from .finding import lead_courses, lead_labels, named, points_of
 from .image_only import remove_leads
+from .linking import lead_courses, lead_labels, named, points_of
 from .networks import CLIP_HU
 from .projections import dypar, subtract_shadows
 from .rescan import RawRescan, VirtualRescan

@@ -14,8 +14,7 @@ from ..core.errors import InputError
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
-from ..motion.results import MotionCorrection
-from ..motion.scores import VesselScores, best_phases
+from ..motion.results import MotionCorrection, VesselScores, best_phases
 from .common import NETWORKS, PHASE, PHASES, READING, corrected_volume, report
 from .declaration import Operation, Output, Row
 from .setting import SEVERAL, Setting

@@ -5,8 +5,7 @@ from dataclasses import asdict
 
 from ..core.files import FilePath
 from ..core.volume import Volume
-from ..motion.results import MotionCorrection
-from ..motion.scores import FLAG_LEVEL, VesselScores, best_phases
+from ..motion.results import FLAG_LEVEL, MotionCorrection, VesselScores, best_phases
 from .page import Section, write_page
 from .stacks_figure import stacks_figure
 from .vessel_figure import vessel_figure

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..core.files import FilePath
 from ..io.text_tables import write_csv
-from ..motion.results import MotionCorrection, VesselCorrection
-from ..motion.scores import VesselScores
+from ..motion.results import MotionCorrection, VesselCorrection, VesselScores
 
 Scores = Sequence[VesselScores] | Mapping[str, Sequence[VesselScores]]
 """The scores of one volume, or of several by the name of their cardiac phase."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..anatomy.straightening import VOXEL_MM, WIDTH, straighten
 from ..core.centerline import Centerline
 from ..core.volume import Volume
-from ..motion.scores import FLAG_LEVEL, VesselScores
+from ..motion.results import FLAG_LEVEL, VesselScores
 
 WINDOW_HU = (-250, 650)
 WORST_COUNT = 5

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from CardiacArtifactLab.motion.results import MotionCorrection
-from CardiacArtifactLab.motion.scores import FlaggedSegment, VesselScores
+from CardiacArtifactLab.motion.results import FlaggedSegment, MotionCorrection, VesselScores
 from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
 from .result_set import RAW_NAME, ResultSet

@@ -10,8 +10,7 @@ from vtk.util.numpy_support import numpy_to_vtk
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 from CardiacArtifactLab.core.volume import reorient
-from CardiacArtifactLab.motion.results import MotionCorrection, VesselCorrection
-from CardiacArtifactLab.motion.scores import VesselScores
+from CardiacArtifactLab.motion.results import MotionCorrection, VesselCorrection, VesselScores
 
 from .result_set import ResultSet
 from .shapes import merged, points_of, tube

@@ -8,16 +8,17 @@ from ...core.files import FilePath
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
 from ...core.volume import Volume, crop_around, reorient, require_hounsfield, slab
-from ..ensembles import MotionNetworks
-from ..lattice import distance_mm
-from ..presence import SHORTEST_MISS_POINTS, on_vessel
-from ..raw import overview
-from ..seams import clear_seams, jumps
-from ..stacks import on_network_pixels, resampled
-from ..upright import UprightScan, checked_lines
+from ..networks.ensembles import MotionNetworks
+from ..networks.stacks import on_network_pixels
+from ..physics.lattice import distance_mm
+from ..physics.resizing import resampled
+from ..protocol.seams import clear_seams, jumps
+from ..source.raw import overview
+from ..source.upright import UprightScan, checked_lines
 from .heart import chamber_points_mm
 from .linking import link_ridges
 from .naming import named
+from .presence import SHORTEST_MISS_POINTS, on_vessel
 from .ridges import VOXEL_MM, ridge_map
 
 HEART_MARGIN_MM = 60.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...core.centerline import Centerline
-from ..lattice import distance_mm
+from ..physics.lattice import distance_mm
 
 FARTHEST_MM = 20.0
 """A coronary moves up to about this far between phases."""

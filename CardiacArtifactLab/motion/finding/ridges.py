@@ -7,7 +7,7 @@ from ...core.progress import Progress
 from ...core.volume import Volume
 from ...learning.inference import Networks
 from ...learning.ridge_network import mark_ridges
-from ..patches import compress
+from ..networks.patches import compress
 
 FINDER_TASK = "coronary-finder"
 VOXEL_MM = 1.0

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.files import FilePath
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case
-from ..ensembles import MotionNetworks
+from ..networks.ensembles import MotionNetworks
 from .scenes import SceneSource
 
 

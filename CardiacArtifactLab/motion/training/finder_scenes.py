@@ -17,7 +17,7 @@ from ...core.volume import Volume, reorient
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
 from ..finding.ridges import VOXEL_MM
-from ..stacks import resampled
+from ..physics.resizing import resampled
 from .scenes import heart_sites
 
 SHAPE = (40, 72, 72)

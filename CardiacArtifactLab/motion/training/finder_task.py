@@ -11,10 +11,10 @@ from ...learning.ridge_task import RidgeTask
 from ...learning.simulated_task import Site
 from ...learning.task import Case, Preset, Sample, Samples
 from ..finding.ridges import FINDER_TASK, VOXEL_MM
-from ..models import random_path
-from ..patches import compress
-from ..spectrum import BlockSpectrum, measured_at
-from ..trace_network import DIRECTIONS
+from ..networks.patches import compress
+from ..networks.trace_network import DIRECTIONS
+from ..physics.paths import random_path
+from ..physics.spectrum import BlockSpectrum, measured_at
 from .finder_scenes import SHAPE, FinderScene, FinderSource
 from .scanner import gaussian
 from .trace_samples import without_shift

@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.volume import Volume, crop_around
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
-from ..patches import BLOCK_SPACING_MM
+from ..networks.patches import BLOCK_SPACING_MM
 
 GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
 

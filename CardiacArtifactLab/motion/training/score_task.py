@@ -11,19 +11,12 @@ from ...anatomy.sampling import Sampler, frame_around
 from ...core.centerline import tangents
 from ...learning.precision import fast_precision
 from ...learning.task import Case, Preset, Sample, Samples
-from ..ensembles import SCORE_TASK, MotionNetworks
-from ..models import (
-    AxialMotion,
-    OrthogonalMotion,
-    PiecewiseLinearMotion,
-    ScanTiming,
-    path_of,
-    random_path,
-)
-from ..networks import ScoreNet
-from ..patches import BLOCK_SPACING_MM, SECTION_SHAPE, SECTION_SPACING_MM, compress
-from ..spectrum import BlockSpectrum, measured_at, path_at
-from ..trace_network import DIRECTIONS, NORMALS
+from ..networks.ensembles import SCORE_TASK, MotionNetworks
+from ..networks.patches import BLOCK_SPACING_MM, SECTION_SHAPE, SECTION_SPACING_MM, compress
+from ..networks.score_network import ScoreNet
+from ..networks.trace_network import DIRECTIONS, NORMALS
+from ..physics.paths import AxialMotion, OrthogonalMotion, PiecewiseLinearMotion, ScanTiming, path_of, random_path
+from ..physics.spectrum import BlockSpectrum, measured_at, path_at
 from .base import SceneTask
 from .scanner import StillScan, still_scans
 from .trace_samples import without_shift

@@ -8,11 +8,11 @@ from scipy import fft
 from ...anatomy.vessels import distance_to_spheres
 from ...learning.simulated_task import Look
 from ...learning.task import Sample
-from ..blocks import SHAPE, SLICES, SPECTRUM, periodic_spectrum
-from ..models import random_path
-from ..patches import compress
-from ..spectrum import measured_at, path_at
-from ..trace_network import AXIS_MM, DIRECTIONS, MIDDLE, NORMALS, SLICE_OFFSETS, SPACING_MM, WIDTH
+from ..correction.blocks import SHAPE, SLICES, SPECTRUM, periodic_spectrum
+from ..networks.patches import compress
+from ..networks.trace_network import AXIS_MM, DIRECTIONS, MIDDLE, NORMALS, SLICE_OFFSETS, SPACING_MM, WIDTH
+from ..physics.paths import random_path
+from ..physics.spectrum import measured_at, path_at
 from .scanner import EDGE_MM, gaussian
 from .scenes import Scene
 

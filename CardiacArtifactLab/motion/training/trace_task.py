@@ -9,9 +9,17 @@ from torch.nn import functional
 
 from ...learning.precision import fast_precision
 from ...learning.task import Case, Preset, Sample, Samples
-from ..blocks import SHAPE
-from ..ensembles import TRACE_TASK, MotionNetworks
-from ..trace_network import DIRECTIONS, OFFSETS_MM, OVERSCAN_UNIT_DEG, RADIUS_MM, SPACING_MM, TRACE_WIDTH_MM, TraceNet
+from ..correction.blocks import SHAPE
+from ..networks.ensembles import TRACE_TASK, MotionNetworks
+from ..networks.trace_network import (
+    DIRECTIONS,
+    OFFSETS_MM,
+    OVERSCAN_UNIT_DEG,
+    RADIUS_MM,
+    SPACING_MM,
+    TRACE_WIDTH_MM,
+    TraceNet,
+)
 from .base import SceneTask
 from .trace_samples import MovingScene
 

@@ -1,0 +1,1 @@
+"""Estimating the motion of each shot, undoing it, and checking the result."""

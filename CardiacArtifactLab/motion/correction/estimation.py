@@ -1,0 +1,86 @@
+"""CoMPACT's loop for one shot: estimate motion around the centerlines, fit a field, compensate, and look again."""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ...core.parallel import threaded_map
+from ...core.progress import Progress, portion
+from ...core.volume import Volume
+from ..earlier.ensembles import VECTOR_TASK
+from ..earlier.evidence import vector_evidence
+from ..networks.ensembles import MotionNetworks
+from ..networks.patches import compress
+from ..networks.stacks import choose_anchors
+from ..physics.field import POOL_MM, TERMS, Evidence, MotionField, fit_field, likeliest_sizes_mm, path_lengths_mm
+from ..results import Shot
+from .blocks import Block
+from .compensation import Compensation
+from .surroundings import CELL_OFFSETS_MM, patch_products, surroundings_evidence
+from .traces import trace_evidence
+
+TRACE_ALONE = 2
+"""The surroundings only have a slope near the answer, so the first iterations follow the trace alone."""
+AVERAGED_FROM = 4
+MEMORY = 0.4
+"""Late iterations see each patch in another quarter turn, so their evidence is averaged."""
+SETTLED_MM = 0.12
+
+
+def _measure(
+    blocks: list[Block], within_mm: np.ndarray, tangents: np.ndarray, networks: MotionNetworks, iteration: int
+) -> list[Evidence]:
+    """The evidence about the motion in the blocks, the traces' first, from a look with the paths `within_mm` undone."""
+    numbers, shot, centres_mm = range(len(blocks)), blocks[0].shot, np.array([block.centre_mm for block in blocks])
+    patches_hu = np.stack(list(threaded_map(lambda n: blocks[n].patch(within_mm[n]), numbers)))
+    reading = networks.read(compress(patches_hu), iteration)
+    parts = [trace_evidence(reading, shot, centres_mm, tangents).on_top_of(within_mm)]
+    if shot.tubes == 1 and networks.is_own(VECTOR_TASK):
+        volumes = [blocks[n].volume(within_mm[n]) for n in numbers]
+        parts.append(vector_evidence(volumes, shot, parts[0].points_mm, networks).on_top_of(within_mm))
+    if iteration >= TRACE_ALONE:
+        artifacts = reading.artifact.numpy()
+        products = threaded_map(lambda n: patch_products(patches_hu[n], artifacts[n], shot, centres_mm[n, 2]), numbers)
+        around = surroundings_evidence(np.stack(list(products)), centres_mm)
+        parts.append(around.on_top_of(within_mm.repeat(len(CELL_OFFSETS_MM), axis=0)))
+    return parts
+
+
+def estimate_field(
+    compensation: Compensation,
+    shot: Shot,
+    points_mm: np.ndarray,
+    tangents: np.ndarray,
+    networks: MotionNetworks,
+    iterations: int,
+    progress: Progress,
+) -> MotionField:
+    """The motion in one shot's slices. It stops before `iterations` when the field has settled."""
+    anchors = choose_anchors(points_mm)
+
+    def cut(stack: Volume) -> list[Block]:
+        return list(threaded_map(lambda n: Block.around(points_mm[n], stack, shot), anchors))
+
+    blocks = cut(compensation.stack)
+    centres_mm = np.array([block.centre_mm for block in blocks])
+    field = in_blocks = MotionField(centres_mm[:1], np.zeros((1, TERMS, 3)))
+    looks: list[Evidence] = []
+    for iteration in range(iterations):
+        step, last_mm = f"Estimating motion, iteration {iteration + 1}", field.at(centres_mm)
+        progress(iteration / iterations, step)
+        if compensation.is_due(iteration, path_lengths_mm(last_mm)):
+            share = portion(progress, iteration / iterations, (iteration + 1) / iterations, step)
+            blocks, in_blocks = cut(compensation.recomputed(field, share)), field
+        parts = _measure(blocks, last_mm - in_blocks.at(centres_mm), tangents[anchors], networks, iteration)
+        parts = [part.on_top_of(in_blocks.at(part.points_mm)) for part in parts]
+        if iteration < TRACE_ALONE:
+            sizes_mm = likeliest_sizes_mm(parts[0])
+        if iteration >= AVERAGED_FROM:
+            parts = [*(part * (1 - MEMORY) for part in parts), looks[-1] * MEMORY]
+        looks.append(reduce(add, parts).pooled(POOL_MM))
+        field = fit_field(looks[-1], sizes_mm)
+        changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2)).mean()
+        if iteration > AVERAGED_FROM and changed_mm < SETTLED_MM:
+            break
+    return field

@@ -1,0 +1,82 @@
+"""Moving each shot so that the vessels and their surroundings continue across the seams.
+
+A shot alone cannot say where its vessels lie, and the heart does not return to the same place in every beat.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
+from operator import add
+
+import numpy as np
+
+from ...core.volume import Volume, slab
+from ..networks.stacks import slices_of
+from ..physics.field import MotionField, correlation, solve_weights
+from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
+from ..physics.warping import add_warped, interpolation_values, wanted_cells
+from ..protocol.steps import USUAL_STEP_MM, measure_step
+from ..results import Shot
+
+LATTICE_MM = 4.0
+FADE_MM = (14.0, 29.0)
+SLACK_MM = 0.35
+LEAST_MOVE_MM = 0.15
+REWEIGHTINGS = 8
+MISREAD_SPREAD = 0.3
+"""A small step may be a fault of its measurement, and is then better left."""
+
+
+def _find_moves(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) -> dict[Shot, MotionField]:
+    """Where the tissue of each shot lies, relative to its place. Shots that hardly move are left out.
+
+    Of all moves that close the steps, it takes those that move the fewest slices, so the majority stays where it is.
+    """
+    steps = {}
+    for number, pair in enumerate(pairwise(shots)):
+        lower, upper = (slices_of(shot, volume) for shot in pair)
+        if lower.stop == upper.start and (step := measure_step(volume, lower.start, lower.stop, upper.stop, points_mm)):
+            steps[number] = step.evidence
+    if not steps:
+        return {}
+    evidence = reduce(add, steps.values())
+    below = np.concatenate([np.full(len(part.pull), number) for number, part in steps.items()])
+    signs = np.array([(below + 1 == number) * 1.0 - (below == number) for number in range(len(shots))], np.float32)
+    alike, own_mm = correlation(evidence.points_mm, evidence.points_mm), [points_mm[s.holds(points_mm)] for s in shots]
+    thickness = np.array([np.ptp(part_mm[:, 2]) + 10 if len(part_mm) else 10 for part_mm in own_mm]) / 20
+    moved_mm = np.ones(len(shots))
+    for _ in range(REWEIGHTINGS):
+        spread = ((moved_mm + SLACK_MM) ** 1.5 / thickness).astype(np.float32)
+        covariance = alike * (signs.T * spread @ signs + MISREAD_SPREAD * (below[:, None] == below))
+        weights = solve_weights(covariance.astype(np.float32), evidence, USUAL_STEP_MM / 2)
+        fields = [
+            MotionField(evidence.points_mm[sign != 0], (size * sign[:, None] * weights)[sign != 0, None])
+            for size, sign in zip(spread, signs, strict=True)
+        ]
+        moves_mm = [
+            np.linalg.norm(field.at(part_mm), axis=(1, 2)) for field, part_mm in zip(fields, own_mm, strict=True)
+        ]
+        moved_mm = np.array([part.sum() / max(len(part), 1) for part in moves_mm])
+    return {shot: f for shot, f, mm in zip(shots, fields, moves_mm, strict=True) if mm.max(initial=0) >= LEAST_MOVE_MM}
+
+
+def _move_back(stack: Volume, move: MotionField, points_mm: np.ndarray) -> None:
+    """Move one shot's slices back, in place. The move comes to rest 29 mm from the points."""
+    slice_stride, cell, _ = strides_of(stack, LATTICE_MM)
+    lattice, count = lattice_mm(stack, (slice_stride, cell, cell)), len(stack.array)
+    shifts = move.on_lattice(lattice)[0] * fade(distance_mm(lattice, points_mm, FADE_MM[1]), *FADE_MM)
+    shifts = upsample(shifts / stack.spacing_mm[:, None, None, None], [count], [slice_stride])
+    wanted, moved = wanted_cells(np.abs(shifts).sum(axis=0)), np.zeros(stack.array.shape, np.float32)
+    add_warped(moved, interpolation_values(stack.array), 0, shifts, cell, wanted, 1.0)
+    done = wanted.take(np.arange(stack.size[1]) // cell, 1).take(np.arange(stack.size[0]) // cell, 2)
+    np.copyto(stack.array, moved, where=done)
+
+
+def realign_shots(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) -> np.ndarray:
+    """Realign some shots of an upright volume in place, and return how far each point was moved."""
+    moved_mm = np.zeros(len(points_mm))
+    for shot, move in _find_moves(volume, shots, points_mm).items():
+        _move_back(slab(volume, slices_of(shot, volume)), move, points_mm)
+        rows = shot.holds(points_mm)
+        moved_mm[rows] = np.linalg.norm(move.at(points_mm[rows]), axis=(1, 2))
+    return moved_mm

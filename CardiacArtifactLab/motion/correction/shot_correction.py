@@ -1,0 +1,124 @@
+"""Correcting one shot: estimate its motion, undo it, and keep the input wherever that does not help."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.centerline import tangents
+from ...core.progress import Progress, portion
+from ...core.volume import Volume, slab
+from ..networks.ensembles import MotionNetworks
+from ..networks.stacks import on_network_pixels, on_network_slices, slices_of
+from ..physics.field import TERMS, path_lengths_mm
+from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
+from ..source.raw import RawScan
+from ..source.upright import UprightScan
+from .cascade import (
+    artifact_sizes,
+    clearly_better,
+    correction_weight,
+    got_worse,
+    needs_correction,
+    scores_worse,
+    shows_motion,
+)
+from .compensation import Compensation, ImageCompensation, RawCompensation
+from .estimation import estimate_field
+
+LEAST_AGREEMENT = 0.2
+DOUBTFUL_AGREEMENT = 0.5
+"""Below the first a shot is not tried. Below the second, a failure is put down to the protocol."""
+
+
+@dataclass(frozen=True, eq=False)
+class ShotCorrection:
+    """For each centerline point of a shot, its level, its outcome and its path's terms; and what to add to some
+    `slices`. A correction that is not `convincing` has yet to lower the levels."""
+
+    shot: Shot
+    levels: np.ndarray
+    outcome: np.ndarray
+    terms_mm: np.ndarray
+    protocol_in_doubt: bool
+    may_move: bool
+    slices: slice | None = None
+    change_hu: np.ndarray | None = None
+    convincing: bool = True
+
+    def taken_back(self) -> "ShotCorrection":
+        """Without the change. If the shot then stays blurred it cannot be registered, and is not moved either."""
+        blurred = bool(np.median(self.levels) >= FLAG_LEVEL)
+        reason = NO_VIEW_ANGLE if self.protocol_in_doubt and shows_motion(np.median(self.levels)) else NOT_BETTER
+        outcome = np.where(shows_motion(self.levels) | (self.outcome == CORRECTED), reason, self.outcome).astype(object)
+        return ShotCorrection(self.shot, self.levels, outcome, 0 * self.terms_mm, self.protocol_in_doubt, not blurred)
+
+    def checked(self, levels_after: np.ndarray) -> "ShotCorrection":
+        """Itself if the levels bear it out; or else without its change, and failing that without its move."""
+        worse = scores_worse(self.levels, levels_after)
+        if self.change_hu is not None and (worse or not (self.convincing or clearly_better(self.levels, levels_after))):
+            return self.taken_back()
+        return replace(self, may_move=False) if worse and self.may_move else self
+
+
+@dataclass(frozen=True, eq=False)
+class ShotCorrector:
+    """`coarse` is the scan on the network's pixels, and `scores` are those of the scan."""
+
+    scan: UprightScan
+    coarse: Volume
+    raw: RawScan | None
+    scores: list[VesselScores]
+    networks: MotionNetworks
+    iterations: int
+    cascade: bool
+
+    def correct(self, shot: Shot, angle_is_given: bool, progress: Progress) -> ShotCorrection:
+        rows = shot.holds(points_mm := np.concatenate(self.scan.stations_mm))
+        levels, on_vessel = (
+            np.concatenate([getattr(v, name) for v in self.scores])[rows] for name in ("level", "on_vessel")
+        )
+        outcome, terms_mm = np.where(on_vessel, STILL, NO_VESSEL).astype(object), np.zeros((len(levels), TERMS, 3))
+        agreement = shot.agreement if self.cascade and not angle_is_given else 1
+        untouched = ShotCorrection(shot, levels, outcome, terms_mm, agreement < DOUBTFUL_AGREEMENT, on_vessel.any())
+        if not (shows_motion(levels) if self.cascade else on_vessel).any():
+            return untouched
+        if agreement < LEAST_AGREEMENT:
+            return untouched.taken_back()
+        directions = np.concatenate([tangents(line_mm) for line_mm in self.scan.stations_mm])
+        return self._tried(untouched, points_mm[rows], directions[rows], progress)
+
+    def _compensation(self, shot: Shot, points_mm: np.ndarray) -> Compensation:
+        stack = on_network_slices(slab(self.coarse, slices_of(shot, self.coarse)))
+        if self.raw:
+            return RawCompensation(self.raw, stack, shot, points_mm)
+        return ImageCompensation(self.scan.volume, stack, shot, points_mm)
+
+    def _tried(
+        self, untouched: ShotCorrection, points_mm: np.ndarray, directions: np.ndarray, progress: Progress
+    ) -> ShotCorrection:
+        shot = untouched.shot
+        compensation, estimating = self._compensation(shot, points_mm), portion(progress, 0, 0.7)
+        field = estimate_field(compensation, shot, points_mm, directions, self.networks, self.iterations, estimating)
+        slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
+        terms_mm, outcome = field.at(points_mm), np.full(len(points_mm), CORRECTED, object)
+        tried = replace(untouched, outcome=outcome, terms_mm=terms_mm, slices=slices, change_hu=change_hu)
+        if not self.cascade:
+            return tried
+        change = slab(self.scan.volume, slices).with_array(change_hu)
+        stack, coarse_change = (
+            compensation.stack,
+            on_network_slices(on_network_pixels(slab(change, slices_of(shot, change)))),
+        )
+        before, after = (
+            artifact_sizes(stack.with_array(array), points_mm, self.networks)
+            for array in (stack.array, stack.array + coarse_change.array)
+        )
+        outcome[got_worse(before, after)] = NOT_BETTER
+        still = ~needs_correction(untouched.levels, path_lengths_mm(terms_mm))
+        outcome[still] = untouched.outcome[still]
+        if (kept := outcome != CORRECTED).all():
+            return untouched.taken_back()
+        if kept.any():
+            change_hu *= correction_weight(change, points_mm, outcome)
+            terms_mm[kept] = 0
+        return replace(tried, convincing=clearly_better(before, after) and not untouched.protocol_in_doubt)

@@ -1,0 +1,1 @@
+"""The motion networks, what they see, and how they are run."""

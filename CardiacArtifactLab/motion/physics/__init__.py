@@ -1,0 +1,1 @@
+"""How motion shows in a short scan, and how it is undone."""

@@ -1,0 +1,1 @@
+"""Scoring motion along the coronaries."""

@@ -1,0 +1,1 @@
+"""Adding coronary motion to a scan."""

@@ -1,0 +1,1 @@
+"""Training the `view-angle` and `motion-vectors` networks."""

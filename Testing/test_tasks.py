@@ -1,3 +1,4 @@
+import shlex
 from dataclasses import replace
 from functools import cache
 
@@ -77,10 +78,13 @@ def test_the_loss_falls_when_pe_net_alone_trains_through_fdk():
 
 
 @pytest.mark.parametrize("name", sorted(set(TASKS) - {"cbct-projection"}))
-def test_shipped_models_are_finished_runs_of_the_compact_preset(name):
+def test_shipped_models_are_finished_runs_of_their_command(name):
     card, preset = read_card(SHIPPED_MODELS / name), TASKS[name].presets["compact"]
+    words = shlex.split(card["command"])
+    assert words[:5] == ["cardiaclab", "train", name, "--preset", "compact"]
     assert card["architecture"] == preset.architecture
-    rounds = card["schedule"]["rounds"] if card.get("start_from") else preset.rounds
+    assert bool(card.get("start_from")) == ("--start-from" in words)
+    rounds = int(words[words.index("--rounds") + 1]) if "--rounds" in words else preset.rounds
     assert [len(member["validation_losses"]) for member in card["members"]] == [rounds] * preset.members
 
 

@@ -81,9 +81,11 @@ class UNet3d(nn.Module):
 
     def forward(self, volume: torch.Tensor) -> torch.Tensor:
         folded = functional.pixel_unshuffle(volume[:, :, None], self._fold).transpose(1, 2)
-        features, skips = folded.contiguous(memory_format=torch.channels_last_3d), []
+        # With channels last, the AVX-512 kernel for so few channels can give gradients that are not finite.
+        features, skips = folded.contiguous(), []
         for level, block in enumerate(self.encoder):
             features = block(functional.max_pool3d(features, 2, ceil_mode=True) if level else features)
+            features = features.contiguous(memory_format=torch.channels_last_3d)
             skips.append(features)
         for level in reversed(range(len(self.decoder))):
             larger = functional.interpolate(self.narrow[level](features), skips[level].shape[2:], mode="trilinear")

@@ -56,12 +56,13 @@ def read_markups(path: Path) -> list[Centerline]:
 
 
 def write_markups(centerlines: Sequence[Centerline], path: Path) -> None:
+    """With every digit, since bfloat16 can turn the least shift of a point into a few HU."""
     markups = [
         {
             "type": "Curve",
             "name": line.name,
             "coordinateSystem": "LPS",
-            "controlPoints": [{"position": point} for point in line.points_mm.round(4).tolist()],
+            "controlPoints": [{"position": point} for point in line.points_mm.tolist()],
         }
         for line in centerlines
     ]

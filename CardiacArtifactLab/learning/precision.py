@@ -1,6 +1,7 @@
-"""Reduced precision, where it is faster."""
+"""Reduced precision where it is faster, and plain arithmetic where the fast kernels fail."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import torch
@@ -8,5 +9,16 @@ import torch
 
 def fast_precision(device: torch.device) -> AbstractContextManager[Any]:
     """Compute in bfloat16 on processors that have instructions for it. Others would emulate it slowly."""
-    native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-    return torch.autocast("cpu", torch.bfloat16, enabled=native and device.type == "cpu")
+    native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)() and torch.backends.mkldnn.enabled
+    return torch.autocast("cpu", torch.bfloat16, enabled=bool(native) and device.type == "cpu")
+
+
+@contextmanager
+def plain_kernels() -> Iterator[None]:
+    """Compute in float32, without the kernels that oneDNN picks for the processor."""
+    backend: Any = torch.backends.mkldnn
+    before, backend.enabled = backend.enabled, False
+    try:
+        yield
+    finally:
+        backend.enabled = before

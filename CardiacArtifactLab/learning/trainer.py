@@ -17,12 +17,14 @@ from ..core.progress import Progress, portion, silent
 from .checkpoint import restore_checkpoint, write_checkpoint
 from .model_files import CARD_NAME, lineage, load_shared_layers, read_card, write_card, write_member
 from .optimizer import Optimizer
+from .precision import plain_kernels
 from .task import Preset, Samples, Task, split_cases
 from .team import Team
 
 WARM_UP = 0.015
 SPLIT_STREAM, VALIDATION_STREAM, FIRST_ROUND_STREAM = 0, 1, 2
 ALONE = Team()
+DIVERGED = "Training diverged. Check the data for extreme values, or try another seed."
 
 
 def learning_rate(preset: Preset, fraction_done: float) -> float:
@@ -121,7 +123,7 @@ class Trainer:
                 progress(fraction, step)
             loss = round(team.leaders(mean_loss(task, network, validation, preset.batch_size)), 5)
             if not math.isfinite(loss):
-                raise InputError("Training diverged. Check the data for extreme values, or try another seed.")
+                raise InputError(DIVERGED)
             if team.rank == 0 and loss < min(losses, default=math.inf):
                 member |= {"file": write_member(self.folder, index, network), "best_round": number + 1}
             losses.append(loss)
@@ -152,9 +154,21 @@ class Trainer:
         for step, rows in enumerate(batches):
             fraction = (number + step / len(batches)) / preset.rounds
             optimizer.param_groups[0]["lr"] = learning_rate(preset, fraction)
-            optimizer.zero_grad()
-            self.task.loss(network, self.task.augment(_batch(samples, rows, self.device), rng)).backward()
-            self.team.average_gradients(network)
-            nn.utils.clip_grad_norm_(network.parameters(), 2.0)
+            batch = self.task.augment(_batch(samples, rows, self.device), rng)
+            statistics = [(buffer, buffer.clone()) for buffer in network.buffers() if buffer.ndim < 2]
+            if not self._has_gradients(network, batch):
+                # On some processors, the fast kernel of a narrow 3D convolution gives gradients that are not finite.
+                for buffer, before in statistics:
+                    buffer.copy_(before)
+                with plain_kernels():
+                    if not self._has_gradients(network, batch):
+                        raise InputError(DIVERGED)
             optimizer.step()
             yield fraction
+
+    def _has_gradients(self, network: nn.Module, batch: Samples) -> bool:
+        """Compute them, and say whether they are finite."""
+        network.zero_grad()
+        self.task.loss(network, batch).backward()
+        self.team.average_gradients(network)
+        return bool(nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite())

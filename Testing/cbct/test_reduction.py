@@ -116,6 +116,8 @@ def test_nodules_keep_the_contrast_that_they_have_in_the_truth():
     chest, centres_mm = with_nodules(random_chest(np.random.default_rng(7)))
     simulation = cal.simulate("breathing", chest, seed=7, diaphragm_mm=18, shift_mm=0)
     volumes = simulation.truth, simulation.volume, cal.reduce_cbct_motion(simulation.volume).volume
+    errors_hu = [np.abs(volume.array - simulation.truth.array.astype(float)).mean() for volume in volumes[1:]]
+    assert errors_hu[1] < 0.85 * errors_hu[0]
     for centre_mm in centres_mm:
         true_hu, before_hu, after_hu = nodule_contrasts_hu(volumes, centre_mm)
         assert true_hu > 150

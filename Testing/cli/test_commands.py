@@ -50,10 +50,10 @@ def test_best_phase_of_a_dicom_folder(run, moving, still):
 
 
 def test_correct_motion(run, correction):
-    code, output, _ = run("correct-motion scan.nrrd --centerlines rca.mrk.json --out c.nii.gz --vectors v.csv")
+    code, output, _ = run("correct-motion scan.nrrd --centerlines rca.mrk.json --out c.nrrd --vectors v.csv")
     assert code == 0
     assert "view angle" in output
-    assert np.abs(cal.read_volume("c.nii.gz").array - correction.volume.array).max() <= 2
+    assert np.array_equal(cal.read_volume("c.nrrd").array, correction.volume.array)
     assert {row["outcome"] for row in rows("v.csv")} == {"corrected"}
 
 

@@ -74,3 +74,25 @@ def test_damaged_missing_and_newer_models_are_refused(model):
         load_ensemble(model, SumTask().network, CPU)
     with pytest.raises(cal.InputError, match="missing or damaged"):
         load_ensemble(model / "nowhere", SumTask().network, CPU)
+
+
+class _FaultyKernel(SumTask):
+    """Its gradients are not finite with the fast kernels, or with any."""
+
+    def __init__(self, always):
+        super().__init__()
+        self.always = always
+
+    def loss(self, network, batch):
+        loss = super().loss(network, batch)
+        return loss * np.inf if network.training and (self.always or torch.backends.mkldnn.enabled) else loss
+
+
+def test_training_survives_a_fast_kernel_that_fails(tmp_path):
+    assert trainer(tmp_path / "faulty", _FaultyKernel(always=False)).run("command")
+    member = load_ensemble(tmp_path / "faulty", SumTask().network, CPU)[0]
+    assert member(torch.ones(1, 3)).item() == pytest.approx(3, abs=0.4)
+    assert member[1].num_batches_tracked == 16 * read_card(tmp_path / "faulty")["members"][0]["best_round"]
+    assert torch.backends.mkldnn.enabled
+    with pytest.raises(cal.InputError, match="diverged"):
+        trainer(tmp_path / "broken", _FaultyKernel(always=True)).run("command")

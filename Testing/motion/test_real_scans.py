@@ -7,12 +7,12 @@ import pytest
 
 import CardiacArtifactLab as cal
 from support.grading import grade
-from support.measuring import area_under_roc, near_vessels, rmse, share_found, share_removed
+from support.measuring import area_under_roc, near_vessels, share_found, share_removed
 
 
 def missed(reason):
     """A target that is not reached yet. It fails once it is, so that the mark goes."""
-    return pytest.mark.xfail(reason=reason, strict=True)
+    return pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
 
 
 def read_case(case):
@@ -39,15 +39,15 @@ def test_motion_is_removed_and_a_still_scan_is_kept(shared):
     [
         pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.49 and 1.4 mm")),
         ("fast-9", 0.45, 1.7),
-        ("dual-10", 0.65, 0),
-        ("flash-11", 0.55, 0),
+        ("dual-10", 0.65, None),
+        ("flash-11", 0.55, None),
         ("steps-12", 0.5, 0.5),
     ],
 )
 def test_every_protocol_is_corrected(shared, name, removed, step_mm):
     figures = graded(shared / "cases" / name)
     assert figures["removed_aligned"] >= removed
-    assert figures.get("step_mm", 0) <= step_mm
+    assert "step_mm" not in figures if step_mm is None else figures["step_mm"] <= step_mm
     assert figures["around_after_hu"] < figures["around_before_hu"]
 
 
@@ -76,13 +76,14 @@ def test_a_real_coronary_from_two_clicks(shared):
     near, untouched = near_vessels(scan, rca), cal.correct_motion(scan, rca)
     blurred = cal.add_motion(scan, rca, cal.AxialMotion(8), view_angle_deg=30)
     restored = cal.correct_motion(blurred, rca)
-    assert rmse(untouched.volume, scan, near) < 0.25 * rmse(blurred, scan, near)
+    assert np.array_equal(untouched.volume.array, scan.array)
     assert restored.vessels[0].before.level.mean() > untouched.vessels[0].before.level.mean() + 2
     assert share_removed(blurred, restored.volume, scan, near) > 0.4
 
 
-def test_thick_slices_run_with_a_warning(shared):
+def test_thick_slices_get_a_warning_and_a_line_without_a_vessel_changes_nothing(shared):
     scan = cal.read_volume(shared / "data/ct/lidc-0001-contrast.nii.gz")
     with pytest.warns(cal.InputWarning, match="No vessel"), pytest.warns(cal.InputWarning, match="2.5 mm thick"):
         result = cal.correct_motion(scan, [cal.Centerline("LAD", [[45, -45, -165], [55, -60, -185]])])
-    assert result.volume.array.shape == scan.array.shape
+    assert set(result.vessels[0].outcome) == {"unchanged: no vessel seen"}
+    assert np.array_equal(result.volume.array, scan.array)

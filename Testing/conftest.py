@@ -20,6 +20,11 @@ def shared():
     return folder
 
 
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="session")
 def phantom():
     return cal.make_phantom(3, size=(240, 240, 128))

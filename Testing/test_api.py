@@ -11,7 +11,7 @@ import pytest
 from write_reference import DOCS, PAGES, arguments, docstring, own_members, sections
 
 import CardiacArtifactLab as cal
-from support.surface import RELEASE
+from support.surface import RELEASES
 
 ROOT = Path(__file__).parents[1]
 NAMES = cal.__all__
@@ -74,7 +74,7 @@ def test_the_example_runs(name, example_names, raw, tmp_path, monkeypatch):
     cal.write_volume(example_names["volume"], "scan.nrrd")
     cal.write_centerlines(example_names["centerlines"], "tree.mrk.json")
     shutil.copy(raw.path, "raw.h5")
-    shutil.copytree(RELEASE / "dataset", "dataset")
+    shutil.copytree(RELEASES["0.1.0"] / "dataset", "dataset")
     times_s = np.arange(0, 30, 0.1)
     np.savetxt("trace.csv", np.c_[times_s, np.sin(1.5 * times_s)], "%.3f", ",", header="time,amplitude", comments="")
     example = doctest.DocTestParser().get_doctest(docstring(name), example_names, name, None, None)

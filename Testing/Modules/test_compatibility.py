@@ -1,13 +1,13 @@
 from support import surface
 
 
-def test_every_released_call_of_a_logic_still_fits():
-    assert surface.broken(surface.released("logics"), surface.logics()) == {}
+def test_every_released_call_of_a_logic_still_fits(release):
+    assert surface.broken(surface.released(release, "logics"), surface.logics()) == {}
 
 
-def test_a_released_scene_opens_with_its_settings_and_results(host):
+def test_a_released_scene_opens_with_its_settings_and_results(host, release):
     panel, metal, cbct = map(host.util.getModuleWidget, ("CoMPACTCorrection", "PacemakerMAR", "CBCTMotionReduction"))
-    assert host.mrmlScene.ReadFromMRB(str(surface.RELEASE / "scene.mrb"), False)
+    assert host.mrmlScene.ReadFromMRB(str(surface.RELEASES[release] / "scene.mrb"), False)
     controls, result = panel.controls, panel.result()
     assert (controls["iterations"].value, controls["viewAngles"].text) == (3, "40")
     assert (controls["cascade"].checked, controls["singleShot"].checked) == (False, True)

@@ -1,11 +1,14 @@
 """Record what a release offers and stores, for the tests that hold later versions to it.
 
 PYTHONPATH=CHECKOUT_OF_THE_RELEASE:Testing python Testing/compatibility/record_release.py
+
+With --simulations, it only adds the simulations of a commit that wrote another version of their parameters.
 """
 
 import json
 import os
 import shutil
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +17,7 @@ import numpy as np
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import crop_around
+from CardiacArtifactLab.generator.results import PARAMETERS
 from CardiacArtifactLab.learning.model_files import SHIPPED_MODELS, read_card
 from CardiacArtifactLab.tasks import TASKS
 from support import slicer_host, sum_task, surface
@@ -40,13 +44,27 @@ def record_learning():
     cal.make_dataset("metal-inpainting", None, "dataset", samples_per_case=1, phantoms=3)
     cal.train("metal-inpainting", "model", dataset="dataset", start_from="shipped", rounds=1)
     sum_task.trainer(Path("paused"), preset=replace(sum_task.PRESET, members=1)).run("command", minutes=0)
-    sum_task.trainer(Path("finished"), preset=replace(sum_task.PRESET, members=1)).run("command")
     architectures = {}
     for name, task in TASKS.items():
         shipped = [read_card(SHIPPED_MODELS / name)["architecture"]] if (SHIPPED_MODELS / name).exists() else []
         for architecture in [preset.architecture for preset in task.presets.values()] + shipped:
             architectures[f"{name} {json.dumps(architecture)}"] = surface.layout(task.network(**architecture))
     write_json("architectures.json", architectures)
+
+
+def record_simulations(still, line):
+    """With the settings that came after version 1."""
+    kinds = {
+        "motion": {"centerlines": [line], "strength": 6, "dual_source": True, "stack_mm": 8, "step_mm": 1},
+        "leads": {"heart_centre_mm": line.points_mm[0] + [32, 5, 0], "phase_percent": 55},
+    }
+    for kind, settings in kinds.items():
+        simulation = cal.simulate(kind, still, seed=3, **settings)
+        assert not np.array_equal(simulation.volume.array, still.array)
+        cal.write_simulation(simulation, folder := Path(f"simulation-{kind}-{PARAMETERS.version}"))
+        for path in folder.iterdir():
+            if path.name not in ("scan.nrrd", "parameters.json"):
+                path.unlink()
 
 
 def record_results(host):
@@ -58,6 +76,7 @@ def record_results(host):
     cal.write_simulation(simulation, "simulation")
     for name in ("truth.nrrd", "labels.csv"):
         Path("simulation", name).unlink()
+    record_simulations(cal.read_volume("still.nrrd"), line)
     Path("cases.csv").write_text(
         "case,input,centerlines,series\nA,simulation/scan.nrrd,simulation/centerlines.mrk.json,1\n"
     )
@@ -76,7 +95,10 @@ def record_results(host):
     assert host.mrmlScene.WriteToMRB(str(Path("scene.mrb").resolve()))
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and "--simulations" in sys.argv:
+    os.chdir(FOLDER)
+    record_simulations(cal.read_volume("still.nrrd"), *cal.read_centerlines("simulation/centerlines.mrk.json"))
+elif __name__ == "__main__":
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
     os.chdir(FOLDER)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +14,15 @@ from safetensors.torch import load_file
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import load_ensemble, read_card
+from CardiacArtifactLab.learning.optimizer import Optimizer
 from CardiacArtifactLab.learning.simulated_task import Site
 from CardiacArtifactLab.tasks import TASKS
 from support import sum_task, surface
 
 
 @pytest.fixture(autouse=True)
-def stored(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(surface.RELEASE, tmp_path / "stored"))
+def stored(tmp_path, monkeypatch, release):
+    monkeypatch.chdir(shutil.copytree(surface.RELEASES[release], tmp_path / "stored"))
 
 
 def test_a_scan_file():
@@ -42,6 +44,7 @@ def test_a_model_runs_on_a_dataset():
     assert loss.item() == pytest.approx(read_card(Path("model"))["members"][0]["validation_losses"][0], rel=0.02)
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_a_dataset_keeps_its_counts_when_its_preset_changes(monkeypatch):
     presets, lost = TASKS["metal-inpainting"].presets, Path("dataset/phantom-site-0-1-0.safetensors")
     monkeypatch.setitem(presets, "compact", replace(presets["compact"], samples_per_round=40))
@@ -51,6 +54,7 @@ def test_a_dataset_keeps_its_counts_when_its_preset_changes(monkeypatch):
     assert len(cal.SampleDataset("dataset", "train")) == 1
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_a_dataset_is_not_finished_with_samples_of_another_shape(monkeypatch):
     monkeypatch.setattr(TASKS["metal-inpainting"], "draw", lambda *_: {"measured": torch.zeros(1, 1, 64, 64)})
     cal.make_dataset("metal-inpainting", None, "dataset", phantoms=3)
@@ -60,8 +64,8 @@ def test_a_dataset_is_not_finished_with_samples_of_another_shape(monkeypatch):
     assert len(list(Path("dataset").glob("*.safetensors"))) == 2
 
 
-def test_every_released_architecture_still_builds():
-    old = surface.released("architectures")
+def test_every_released_architecture_still_builds(release):
+    old = surface.released(release, "architectures")
     with torch.device("meta"):
         new = {
             name: surface.layout(TASKS[task].network(**json.loads(architecture)))
@@ -71,18 +75,40 @@ def test_every_released_architecture_still_builds():
     assert new == old
 
 
-def test_a_paused_training_run_ends_as_it_would_have():
-    assert sum_task.trainer(Path("paused"), preset=replace(sum_task.PRESET, members=1)).run("command")
-    resumed, expected = (load_file(f"{name}/member-0.safetensors") for name in ("paused", "finished"))
-    # Batch normalisation cancels the bias before it, whose gradient is therefore rounding noise, which Adam follows.
-    for weights in (resumed, expected):
-        del weights["0.bias"], weights["1.running_mean"]
-    torch.testing.assert_close(resumed, expected, atol=2e-3, rtol=0)
+def test_a_paused_training_run_continues_from_its_state_with_the_samples_that_were_due(monkeypatch):
+    """The weights that it ends with depend on the processor's rounding, so the test looks at each step's inputs."""
+    stored, card = load_file("paused/checkpoint-0.safetensors"), read_card(Path("paused"))["members"][0]
+    steps, step = [], Optimizer.step
+
+    def watched(optimizer):
+        moments = optimizer.state_dict()["state"].items()
+        state = {f"optimizer/{n}/{key}": value for n, part in moments for key, value in part.items()}
+        [group] = optimizer.param_groups
+        steps.append((group["lr"], deepcopy(state | {"network/0.weight": group["params"][0].detach()})))
+        step(optimizer)
+
+    monkeypatch.setattr(Optimizer, "step", watched)
+    preset, batches = replace(sum_task.PRESET, members=1), {}
+    for folder in ("paused", "unbroken"):
+        task, seen = sum_task.SumTask(), batches.setdefault(folder, [])
+        task.augment = lambda batch, rng, seen=seen: seen.append(batch["x"]) or batch
+        assert sum_task.trainer(Path(folder), task, preset).run("command")
+    count, rates = len(batches["paused"]), [rate for rate, _ in steps]
+    assert count == len(batches["unbroken"]) * 3 // 4
+    assert torch.equal(torch.cat(batches["paused"]), torch.cat(batches["unbroken"][-count:]))
+    assert rates[:count] == rates[-count:]
+    wanted = {key: value for key, value in stored.items() if key.startswith(("optimizer", "network/0.weight"))}
+    torch.testing.assert_close(steps[0][1], wanted, atol=0, rtol=0)
+    assert read_card(Path("paused"))["members"][0]["validation_losses"][:1] == card["validation_losses"]
 
 
-def test_simulation_parameters_replay():
-    replayed = cal.replay_simulation("simulation/parameters.json", cal.read_volume("still.nrrd"))
-    assert np.abs(replayed.volume.array - cal.read_volume("simulation/scan.nrrd").array).max() <= 1
+def test_simulation_parameters_replay(release):
+    files = sorted(Path().glob("simulation*/parameters.json"))
+    versions = {json.loads(file.read_text())["format_version"] for file in files}
+    assert versions == {"0.1.0": {1}, "0.2.0": {2, 3}}[release]
+    for file in files:
+        replayed = cal.replay_simulation(file, cal.read_volume("still.nrrd"))
+        assert np.abs(replayed.volume.array - cal.read_volume(file.with_name("scan.nrrd")).array).max() <= 1
 
 
 def test_a_finished_batch_case_is_not_run_again():
@@ -97,6 +123,7 @@ def test_a_finished_batch_case_is_not_run_again():
     assert Path("batch/A/report.html").read_text().startswith("Emptied")
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_a_model_of_a_released_architecture_is_fine_tuned_resumed_and_used(monkeypatch, few_cases, paced):
     task, now = TASKS["metal-image"], TASKS["metal-image"].presets["compact"]
     short = replace(now, samples_per_round=2, passes=1, batch_size=2, validation_samples=2)

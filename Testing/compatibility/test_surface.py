@@ -3,12 +3,12 @@ import pytest
 from support import surface
 
 
-def test_every_released_call_still_fits():
-    assert surface.broken(surface.released("library"), surface.library()) == {}
+def test_every_released_call_still_fits(release):
+    assert surface.broken(surface.released(release, "library"), surface.library()) == {}
 
 
-def test_every_released_flag_is_kept():
-    old, new = surface.released("commands"), surface.commands()
+def test_every_released_flag_is_kept(release):
+    old, new = surface.released(release, "commands"), surface.commands()
     kept = {name: new.get(name, {}) | {"required": False} for name in old}
     assert kept == {name: facts | {"required": False} for name, facts in old.items()}
     commands = {name.split(" -")[0] for name in old}

@@ -13,7 +13,7 @@ import click
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.cli.main import cardiaclab
 
-RELEASE = Path(__file__).parents[1] / "compatibility" / "0.1.0"
+RELEASES = {name: Path(__file__).parents[1] / "compatibility" / name for name in ("0.1.0", "0.2.0")}
 MODULES = (
     "MotionArtifactScoring",
     "CoMPACTCorrection",
@@ -112,8 +112,8 @@ def layout(network):
     return hashlib.sha256(repr(shapes).encode()).hexdigest()[:16]
 
 
-def released(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def released(release, name):
+    return json.loads((RELEASES[release] / f"{name}.json").read_text())
 
 
 def broken(old, new):

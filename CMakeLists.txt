@@ -236,7 +236,6 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/physics/field.py
     CardiacArtifactLab/motion/physics/lattice.py
     CardiacArtifactLab/motion/physics/paths.py
-    CardiacArtifactLab/motion/physics/resizing.py
     CardiacArtifactLab/motion/physics/shading.py
     CardiacArtifactLab/motion/physics/spectrum.py
     CardiacArtifactLab/motion/physics/warping.py

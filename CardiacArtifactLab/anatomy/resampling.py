@@ -1,9 +1,12 @@
 """Moving a whole volume onto another grid."""
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from ..core.parallel import threaded_map
 from ..core.volume import AIR_HU, Volume
 from .sampling import Sampler
 
@@ -21,10 +24,57 @@ def regridded(volume: Volume, spacing_mm: ArrayLike) -> Volume:
     return Volume(np.broadcast_to(np.float32(0), size[::-1]), np.asarray(spacing_mm), origin_mm, volume.direction)
 
 
-def resample(volume: Volume, grid: Volume, floor: float = AIR_HU) -> Volume:
-    """Linear interpolation, after averaging where the grid is coarser. The border continues outward."""
+def axis_weights(count: int, positions: np.ndarray, step: float, sharp: bool = False) -> np.ndarray:
+    """The matrix `[position, count]` that samples a row of values at positions `step` apart.
+
+    It interpolates linearly, after averaging where the step is long. With `sharp` it is a Lanczos window instead.
+    """
+    off = np.clip(positions, 0, count - 1)[:, None] - np.arange(count)
+    if sharp:
+        off /= max(step, 1)
+        weights = np.sinc(off) * np.sinc(off / 3) * (np.abs(off) < 3)
+    else:
+        weights = ndimage.gaussian_filter(np.maximum(1 - np.abs(off), 0), [0, _smoothing(step)], truncate=2.5)
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _smoothing(step: ArrayLike) -> np.ndarray:
+    return np.asarray(0.3 * np.sqrt(np.maximum(np.square(step) - 1.01, 0)))
+
+
+def _along_axes(volume: Volume, grid: Volume, floor: float, sharp: bool) -> np.ndarray:
+    """One axis after the other, and a slice at a time, which is fast and takes little memory."""
+    starts, steps = volume.to_index(grid.origin_mm), grid.spacing_mm / volume.spacing_mm
+    x, y, z = (
+        axis_weights(old, (start + step * np.arange(new)).round(6), step, sharp)
+        for old, new, start, step in zip(volume.size, grid.size, starts, steps, strict=True)
+    )
+    used = [np.flatnonzero(np.abs(weights).max(axis=0) > 1e-7) for weights in (z, y, x)]
+    box = tuple(slice(part[0], part[-1] + 1) for part in used)
+    z, y, x = (np.ascontiguousarray(weights[:, part]) for weights, part in zip((z, y, x), box, strict=True))
+    array = volume.array[box]
+    if z_first := grid.size[0] > volume.size[0]:
+        array = np.tensordot(z, np.maximum(array, floor, dtype=np.float32), 1)
+    planes = np.empty((len(array), len(y), len(x)), np.float32)
+
+    def work(number: int) -> None:
+        planes[number] = y @ np.maximum(array[number], floor, dtype=np.float32) @ x.T
+
+    deque(threaded_map(work, range(len(array))), 0)
+    return planes if z_first or (len(z) == len(planes) and np.allclose(z.diagonal(), 1)) else np.tensordot(z, planes, 1)
+
+
+def resample(volume: Volume, grid: Volume, floor: float = AIR_HU, sharp: bool = False) -> Volume:
+    """The volume on another grid, by `axis_weights`. The border continues outward. `sharp` needs parallel axes."""
+    if np.allclose(volume.direction, grid.direction):
+        return grid.with_array(_along_axes(volume, grid, floor, sharp))
     ratio = np.abs(volume.direction.T @ grid.direction) @ grid.spacing_mm / volume.spacing_mm
     array = np.maximum(volume.array, floor, dtype=np.float32, order="C")
-    ndimage.gaussian_filter(array, 0.3 * np.sqrt(np.maximum(ratio**2 - 1.01, 0))[::-1], output=array, truncate=2.5)
+    ndimage.gaussian_filter(array, _smoothing(ratio)[::-1], output=array, truncate=2.5)
     centre_mm, sampler = grid.to_mm((grid.size - 1) / 2), Sampler(volume.with_array(array), floor)
     return grid.with_array(sampler.patches(centre_mm[None], grid.direction[None], grid.array.shape, grid.spacing_mm)[0])
+
+
+def resampled(volume: Volume, spacing_mm: ArrayLike, floor: float = AIR_HU, sharp: bool = False) -> Volume:
+    """The same box in voxels of another size."""
+    return resample(volume, regridded(volume, spacing_mm), floor, sharp)

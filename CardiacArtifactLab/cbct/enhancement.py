@@ -8,7 +8,7 @@ from monai.inferers import sliding_window_inference
 from scipy import ndimage
 
 from ..anatomy.body import body_mask
-from ..anatomy.resampling import regridded, resample
+from ..anatomy.resampling import resample, resampled
 from ..core.errors import InputError
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
@@ -122,13 +122,13 @@ def network_change_hu(
     upright: Volume, scan: Scan | None, truth: int, domain: str, networks: Networks, device: str, progress: Progress
 ) -> np.ndarray:
     """For float voxels whose padding is air. Raises `LeftAlone` for a scan without breathing, or of an unknown kind."""
-    usual = resample(upright, regridded(upright, IMAGE_SPACING_MM))
+    usual = resampled(upright, IMAGE_SPACING_MM)
     if not (body := _with_cut_lungs(body_mask(usual.array))).any():
         raise InputError("The volume holds no body: nothing of any size is above -400 HU. Give a cone-beam CT in HU.")
     if (strange := _strangeness(usual.array, body)) and not networks.is_own(TASK_OF_DOMAIN[domain]):
         raise LeftAlone(f"{strange}, so nothing was changed.")
     corners = np.array([np.flatnonzero(body.any(axis=axes))[[0, -1]] for axes in ((0, 1), (0, 2), (1, 2))]).T
-    image = crop_around(resample(upright, regridded(upright, SPACING_MM)), usual.to_mm(corners), MARGIN_MM)
+    image = crop_around(resampled(upright, SPACING_MM), usual.to_mm(corners), MARGIN_MM)
 
     def estimate(task: str, chosen: Networks, share: Progress) -> tuple[np.ndarray, list[float]]:
         return chosen.run(task, CbctNet, partial(_estimate, image, scan, truth, chosen, device, share))

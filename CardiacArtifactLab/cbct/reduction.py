@@ -119,8 +119,8 @@ def reduce_cbct_motion(
             warn(still)
         corrected = source.with_array(source.array + (0 if measured_hu is None else measured_hu))
         return CbctReduction(corrected, source, truth, domain, breathing=breathing, left_alone=still)
-    upright, padding = as_float(reorient(source)), padding_of(source)
-    upright.array[padding] = AIR_HU
+    upright = as_float(reorient(source))
+    upright.array[padding_of(source)] = AIR_HU
     try:
         change_hu = network_change_hu(upright, scan, TRUTHS.index(truth), domain, networks, device, progress)
     except LeftAlone as reason:
@@ -128,5 +128,4 @@ def reduce_cbct_motion(
         return CbctReduction(source.with_array(np.array(source.array)), source, truth, domain, left_alone=str(reason))
     finally:
         networks.warn_if_unused()
-    change_hu[padding] = 0
     return CbctReduction(plus_change(source, change_hu), source, truth, domain)

@@ -1,30 +1,24 @@
 """Adding a correction to a volume, which keeps its grid, its type and its padding."""
 
 import numpy as np
-from scipy import ndimage
 
+from .padding import padding_of
 from .volume import AIR_HU, Volume, reorient
 
 
-def _padding(plane: np.ndarray) -> np.ndarray:
-    """The floor of the scale where it reaches the slice's border; elsewhere it is a dark streak."""
-    dark = plane <= AIR_HU
-    return np.asarray(dark & ~ndimage.binary_fill_holes(~dark)) if dark.any() else dark
-
-
-def add_in_place(voxels: np.ndarray, change_hu: np.ndarray) -> None:
-    for plane, change in zip(voxels, change_hu, strict=True):
+def add_in_place(voxels: np.ndarray, change_hu: np.ndarray, padding: np.ndarray) -> None:
+    for plane, change, outside in zip(voxels, change_hu, padding, strict=True):
         if change.any():
             changed = np.maximum(np.maximum(plane, AIR_HU, dtype=np.result_type(plane, change)) + change, AIR_HU)
             if plane.dtype.kind in "iu":
                 changed = np.clip(np.rint(changed), np.iinfo(plane.dtype).min, np.iinfo(plane.dtype).max)
-            np.copyto(plane, changed, casting="unsafe", where=(change != 0) & ~_padding(plane))
+            np.copyto(plane, changed, casting="unsafe", where=(change != 0) & ~outside)
 
 
 def plus_change(original: Volume, upright_change_hu: np.ndarray, at: slice = slice(None)) -> Volume:
     """A copy of `original` after a change to the slices `at` of `reorient(original)`."""
     result = original.with_array(original.array.copy())
-    add_in_place(reorient(result).array[at], upright_change_hu)
+    add_in_place(reorient(result).array[at], upright_change_hu, padding_of(original, at))
     return result
 
 

@@ -25,12 +25,27 @@ def corner_value(volume: Volume) -> float | None:
     return float(value) if ((corners == value).sum(axis=1) >= 3).all() else None
 
 
-def padding_of(volume: Volume) -> np.ndarray:
-    """Which voxels of `reorient(volume)` hold one value from the corners in, be it that of air or any other."""
-    array, value = reorient(volume).array, corner_value(volume)
-    if value is None:
-        return np.zeros(array.shape, bool)
-    return np.array([from_the_corners(plane == value) for plane in array])
+def _from_the_border(marked: np.ndarray) -> np.ndarray:
+    regions = ndimage.label(marked)[0]
+    return np.isin(regions, np.concatenate([*regions[[0, -1]], *regions.T[[0, -1]]])) & marked
+
+
+def padding_of(volume: Volume, at: slice = slice(None)) -> np.ndarray:
+    """Which voxels in the slices `at` of `reorient(volume)` were never measured.
+
+    They hold one value from the corners in, be it that of air or any other; or they lie on the floor of the scale and
+    reach the border. Elsewhere that floor is noise or a dark streak.
+    """
+    array, value = reorient(volume).array[at], corner_value(volume)
+    padding, last = np.zeros(array.shape, bool), None
+    for number, plane in enumerate(array):
+        marks = np.stack([plane <= AIR_HU, plane == (np.nan if value is None else value)])
+        if last is not None and np.array_equal(marks, last):
+            padding[number] = padding[number - 1]
+        elif marks.any():
+            padding[number] = _from_the_border(marks[0]) | from_the_corners(marks[1])
+        last = marks
+    return padding
 
 
 def has_high_padding(volume: Volume) -> bool:

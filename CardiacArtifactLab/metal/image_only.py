@@ -4,15 +4,13 @@ A network estimates what the leads add to each slice. Projecting that gives the 
 every view. Whatever falls outside the shadow is taken back, so that beyond the metal only streaks through it can go.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import torch
 from scipy import ndimage, special
-from torch.nn import functional
 
-from ..anatomy.resampling import regridded, resample
+from ..anatomy.resampling import regridded, resample, resampled
 from ..anatomy.vessels import distance_to_spheres
 from ..core.changes import as_float
 from ..core.progress import Progress
@@ -60,12 +58,6 @@ def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -
     return artifact_hu, probability
 
 
-def _in_plane(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Each slice on other pixels over the same square."""
-    planes = torch.from_numpy(array)[None]
-    return functional.interpolate(planes, shape, mode="bilinear", antialias=shape[0] < array.shape[1])[0].numpy()
-
-
 def _along_shadow(
     piece: Volume, artifact_hu: np.ndarray, trust: np.ndarray, metal: np.ndarray, device: str
 ) -> np.ndarray:
@@ -74,21 +66,19 @@ def _along_shadow(
     Sharp metal would not survive projection and reconstruction. So only what is taken back goes through them, and that
     is smooth enough for coarse pixels.
     """
-    fine = artifact_hu.shape[1:]
-    shape = tuple(
-        np.maximum(np.rint(np.array(fine) * piece.spacing_mm[1::-1] / SHADOW_PIXEL_MM), 4).astype(int).tolist()
-    )
+    grid = regridded(piece, [SHADOW_PIXEL_MM, SHADOW_PIXEL_MM, piece.spacing_mm[2]])
     trusted_hu = trust * artifact_hu
-    known_hu, known, metal = (_in_plane(array, shape) for array in (trusted_hu, trust, metal.astype(np.float32)))
-    spacing_mm = piece.spacing_mm * [*np.divide(fine, shape)[::-1], 1]
-    scanner = VirtualScanner(replace(piece, array=known_hu, spacing_mm=spacing_mm), device, views=min(max(shape), 160))
+    known_hu, known, metal = (
+        resample(piece.with_array(array), grid, -np.inf).array for array in (trusted_hu, trust, metal)
+    )
+    scanner = VirtualScanner(grid.with_array(known_hu), device, views=min(grid.size[:2].max(), 160))
     shaded = ndimage.maximum_filter1d(scanner.project(metal) > 1e-6, 3)
     unshaded = 1 - ndimage.uniform_filter1d(shaded.astype(np.float32), 3)
     beyond_hu = back_hu = np.zeros_like(known_hu)
     for number in range(ROUNDS):
         beyond_hu = (1 - known) * (known_hu + beyond_hu - back_hu) if number else beyond_hu
         back_hu = scanner.reconstruct(unshaded * scanner.project(known_hu + beyond_hu))
-    return np.asarray(trusted_hu + _in_plane(np.ascontiguousarray(beyond_hu - back_hu), fine))
+    return np.asarray(trusted_hu + resample(grid.with_array(beyond_hu - back_hu), piece, -np.inf).array)
 
 
 def _trust(piece: Volume, points_mm: np.ndarray) -> np.ndarray:
@@ -123,7 +113,7 @@ def _remove_on_trained_pixels(
     pixel_mm = float(image.spacing_mm[:2].mean())
     if TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] and np.ptp(image.spacing_mm[:2]) <= 0.1 * pixel_mm:
         return _remove(image, at, points_mm, networks, device)
-    trained = resample(image, regridded(image, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, image.spacing_mm[2])))
+    trained = resampled(image, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, image.spacing_mm[2]))
     change_hu, probability = _remove(trained, at, points_mm, networks, device)
     tissue_hu, change_hu, probability = (
         resample(slab(trained, at).with_array(array), slab(image, at), -np.inf).array

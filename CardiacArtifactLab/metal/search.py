@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..anatomy.resampling import regridded, resample
+from ..anatomy.resampling import resampled
 from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.progress import Progress
@@ -32,7 +32,7 @@ def _coarse(upright: Volume) -> Volume:
         sums_hu = sum(sums_hu[first::down][:height] for first in range(down))
         plane_hu[:] = sum(sums_hu[:, first::across][:, :width] for first in range(across)) / block.prod()
     means = Volume(means_hu, (upright.spacing_mm * block).round(5))
-    coarse = resample(means, regridded(means, [FINDER_VOXEL_MM] * 3))
+    coarse = resampled(means, [FINDER_VOXEL_MM] * 3)
     origin_mm = upright.to_mm((block - 1) / 2) + upright.direction @ coarse.origin_mm
     return replace(coarse, origin_mm=origin_mm, direction=upright.direction)
 

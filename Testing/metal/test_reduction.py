@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.anatomy.resampling import regridded, resample
+from CardiacArtifactLab.anatomy.resampling import resampled
 from CardiacArtifactLab.core.volume import reorient
 from CardiacArtifactLab.metal.training.scores import dice_percent
 from support.measuring import near_leads, share_removed
@@ -50,10 +50,16 @@ def test_orientation_type_and_padding_are_kept(paced, unpaced):
     assert result.curves[0].points_mm[-1] == pytest.approx(unpaced.curves[0].points_mm[-1], abs=2)
 
 
+def test_padding_of_air_is_kept(paced):
+    padded = paced.volume.array.copy()
+    padded[:, :, :12] = padded[:, :, -12:] = -1000
+    result = cal.reduce_metal(paced.volume.with_array(padded)).volume.array
+    assert (result[:, :, :12] == -1000).all()
+    assert (result[:, :, 12] != padded[:, :, 12]).any()
+
+
 def test_pixels_outside_the_trained_range(paced):
-    scan, truth, leads = (
-        resample(v, regridded(v, (0.9, 0.9, 0.7))) for v in (paced.volume, paced.truth, paced.labels["leads"])
-    )
+    scan, truth, leads = (resampled(v, (0.9, 0.9, 0.7)) for v in (paced.volume, paced.truth, paced.labels["leads"]))
     assert (
         share_removed(scan, cal.reduce_metal(scan).volume, truth, near_leads(leads.with_array(leads.array > 0.3))) > 0.3
     )

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ...anatomy.body import body_centre_mm, body_mask
 from ...anatomy.chest import random_chest
-from ...anatomy.resampling import centred_grid, regridded, resample
+from ...anatomy.resampling import centred_grid, resampled
 from ...anatomy.sampling import Sampler
 from ...anatomy.texture import smooth_field
 from ...anatomy.vessels import distance_to_spheres, fill
@@ -54,7 +54,7 @@ class ChestSource:
 
     def _load(self, case: Case) -> tuple[Sampler, np.ndarray]:
         volume = self._backgrounds[case.name] if case.group == "real" else random_chest(case_rng(case.name))
-        coarse = resample(volume, regridded(volume, 0.8 * GRID.spacing_mm))
+        coarse = resampled(volume, 0.8 * GRID.spacing_mm)
         return Sampler(bordered(coarse, -1000, (1, 1, 0))), body_centre_mm(volume)
 
     def chest(self, cases: Sequence[Case], rng: np.random.Generator, height_spread_mm: float = 26.0) -> Volume:

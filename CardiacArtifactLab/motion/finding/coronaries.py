@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...anatomy.resampling import resampled
 from ...core.centerline import Centerline, runs_of
 from ...core.errors import InputError
 from ...core.files import FilePath
@@ -11,7 +12,6 @@ from ...core.volume import Volume, crop_around, reorient, require_hounsfield, sl
 from ..networks.ensembles import MotionNetworks
 from ..networks.stacks import on_network_pixels
 from ..physics.lattice import distance_mm
-from ..physics.resizing import resampled
 from ..protocol.seams import clear_seams, jumps
 from ..source.raw import overview
 from ..source.upright import UprightScan, checked_lines

@@ -1,13 +1,10 @@
 """A shot's slices on the grid of the trace network, and the patches that it reads there."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.parallel import threaded_map
+from ...anatomy.resampling import axis_weights, resampled
 from ...core.volume import Volume
-from ..physics.resizing import resampled, resampling
 from ..results import Shot
 from .trace_network import SLICE_OFFSETS, SPACING_MM, WIDTH
 
@@ -21,21 +18,12 @@ def slices_of(shot: Shot, volume: Volume) -> slice:
 
 
 def on_network_pixels(volume: Volume) -> Volume:
-    steps = np.array(SPACING_MM[:2]) / volume.spacing_mm[:2]
-    x, y = (
-        resampling(count, np.arange(0, max(count - 0.5, 1.5 * step), step), step, sharp=True)
-        for count, step in zip(volume.size[:2], steps, strict=True)
-    )
-    return replace(
-        volume,
-        array=np.stack(list(threaded_map(lambda k: y @ volume.array[k] @ x.T, range(len(volume.array))))),
-        spacing_mm=np.array([*SPACING_MM[:2], volume.spacing_mm[2]]),
-    )
+    return resampled(volume, [*SPACING_MM[:2], volume.spacing_mm[2]], -np.inf, sharp=True)
 
 
 def on_network_slices(stack: Volume) -> Volume:
     """Thin slices are merged. Thick ones stay as they are."""
-    return resampled(stack, np.maximum(stack.spacing_mm, [0, 0, SPACING_MM[2]]))
+    return resampled(stack, np.maximum(stack.spacing_mm, [0, 0, SPACING_MM[2]]), -np.inf)
 
 
 def choose_anchors(points_mm: np.ndarray, step_mm: np.ndarray = ANCHOR_STEP_MM) -> list[int]:
@@ -52,7 +40,7 @@ def cut_block(stack: Volume, point_mm: np.ndarray, offsets: np.ndarray, width: i
     """Whole pixels around a point, at some of the network's slice `offsets`, and their centre. Borders are repeated."""
     index, count, step = stack.to_index(point_mm), len(stack.array), SPACING_MM[2] / stack.spacing_mm[2]
     corner, middle = np.rint(index[:2] - (width - 1) / 2).astype(int), np.clip(np.rint(index[2]), 0, count - 1)
-    weights = resampling(count, middle + step * offsets, step, sharp=False)
+    weights = axis_weights(count, middle + step * offsets, step)
     first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
     x, y = (np.clip(start + np.arange(width), 0, size - 1) for start, size in zip(corner, stack.size, strict=False))
     pixels = stack.array[first : last + 1, y[0] : y[-1] + 1].take(x, 2).take(y - y[0], 1)

@@ -7,11 +7,11 @@ coarsely and in motion, and what then differs from the real scan is added to the
 import numpy as np
 from scipy import fft, ndimage
 
+from ...anatomy.resampling import resample, resampled
 from ...core.volume import Volume
 from ..results import Shot
 from .field import MotionField, time_terms
 from .lattice import distance_mm, fade, lattice_mm
-from .resizing import resampled, resampling
 from .spectrum import measured_at
 from .warping import add_warped, interpolation_values
 from .wedges import FADE_MM, continued
@@ -56,14 +56,9 @@ def remove_shading(
 ) -> None:
     """Amend, in place, the change that compensates one shot's slices."""
     spacing_mm = np.maximum(stack.spacing_mm, VOXEL_MM)
-    scan, change = (resampled(stack.with_array(array), spacing_mm) for array in (stack.array, change_hu))
+    scan, change = (resampled(stack.with_array(array), spacing_mm, -np.inf) for array in (stack.array, change_hu))
     missing_hu = scan.array - _scanned(scan.with_array(scan.array + change.array), shot, field)
     missing_hu = ndimage.gaussian_filter(missing_hu, np.array([0, 1, 1]) * SMOOTHING_MM / VOXEL_MM)
     away_mm = distance_mm(lattice_mm(scan, (1, 1, 1))[:-1, :-1, :-1], points_mm, reach_mm)
     missing_hu *= fade(away_mm, reach_mm - FADE_MM, reach_mm - VOXEL_MM)
-    x, y, z = (
-        resampling(few, (np.arange(many) + 0.5) * few / many - 0.5, 1, sharp=False)
-        for few, many in zip(scan.size, stack.size, strict=True)
-    )
-    for plane_hu, weights in zip(change_hu, z, strict=True):
-        plane_hu += y @ np.tensordot(weights, missing_hu, 1) @ x.T
+    change_hu += resample(scan.with_array(missing_hu), stack, -np.inf).array

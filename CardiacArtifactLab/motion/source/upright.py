@@ -10,6 +10,7 @@ from ...anatomy.sampling import Sampler
 from ...core.centerline import Centerline, keep_inside
 from ...core.changes import add_in_place
 from ...core.errors import warn
+from ...core.padding import padding_of
 from ...core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield, slab
 
 MARGIN_MM = 32.0
@@ -18,18 +19,15 @@ THICK_SLICE_MM = 2.05
 MAX_TILT_DEG = 5.0
 
 
-def _without_padding(array: np.ndarray) -> np.ndarray:
+def _without_padding(array: np.ndarray, padding: np.ndarray) -> np.ndarray:
     """A float copy in which the image continues past the field of view, whose edge never moved and must not ring."""
     filled = np.maximum(array, AIR_HU, dtype=np.float32, order="C")
     known, nearest = np.zeros(array.shape[1:], bool), None
-    for plane in filled:
-        padding = plane == AIR_HU
-        if 0.005 < padding.mean() < 1:
-            if nearest is None or not np.array_equal(padding, known):
-                known, nearest = (
-                    padding,
-                    ndimage.distance_transform_edt(padding, return_distances=False, return_indices=True),
-                )
+    for plane, outside in zip(filled, padding, strict=True):
+        if 0.005 < outside.mean() < 1:
+            if nearest is None or not np.array_equal(outside, known):
+                known = outside
+                nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
             plane[:] = plane[tuple(nearest)]
     return filled
 
@@ -53,7 +51,10 @@ class UprightScan:
         region = self._region(original)
         self.rotation = region.direction
         self.turn_deg = float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))
-        array = _without_padding(region.array)
+        first = round(reorient(original).to_index(region.origin_mm)[2])
+        at = slice(first, first + len(region.array))
+        self._padding = self._cropped(slab(reorient(original), at).with_array(padding_of(original, at))).array
+        array = _without_padding(region.array, self._padding)
         self.volume = Volume(array, region.spacing_mm, region.origin_mm @ self.rotation)
         corners_mm = original.to_mm(np.outer([0, 1], original.size) - 0.5) @ self.rotation
         self.height_range_mm = sorted(corners_mm[:, 2].tolist())
@@ -61,7 +62,10 @@ class UprightScan:
         self.stations_mm = [line.resampled(STEP_MM).points_mm for line in self.centerlines]
 
     def _region(self, volume: Volume) -> Volume:
-        return crop_around(slab(reorient(volume), self._slices), self._all_points_mm, self._margin_mm)
+        return self._cropped(slab(reorient(volume), self._slices))
+
+    def _cropped(self, upright: Volume) -> Volume:
+        return crop_around(upright, self._all_points_mm, self._margin_mm)
 
     def warn_about_limits(self) -> None:
         if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:
@@ -81,7 +85,7 @@ class UprightScan:
     def original_plus(self, change_hu: np.ndarray, copy: Volume | None = None) -> Volume:
         """A `copy` of the original, with its type and padding, after adding a change given on `volume`'s grid."""
         copy = copy or self._original.with_array(self._original.array.copy())
-        add_in_place(self._region(copy).array, change_hu)
+        add_in_place(self._region(copy).array, change_hu, self._padding)
         return copy
 
 

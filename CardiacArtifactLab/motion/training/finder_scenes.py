@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
+from ...anatomy.resampling import resampled
 from ...anatomy.sampling import Sampler
 from ...anatomy.texture import smooth_field
 from ...anatomy.thorax import Thorax, random_thorax
@@ -17,7 +18,6 @@ from ...core.volume import Volume, reorient
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
 from ..finding.ridges import VOXEL_MM
-from ..physics.resizing import resampled
 from .scenes import heart_sites
 
 SHAPE = (40, 72, 72)

@@ -71,14 +71,14 @@ def test_a_turned_volume_turns_the_angle_and_the_vectors(moving, segment, correc
 
 def test_padding_is_kept_and_does_not_bleed(moving, segment):
     results = []
-    for outside_hu in (-1024, -3024):
+    for outside_hu in (-1024, -3024, -1000):
         padded = moving.with_array(moving.array.copy())
-        padded.array[:, :30] = outside_hu
+        padded.array[:, :30] = padded.array[:, -1] = outside_hu
         before = padded.array.copy()
         results.append(cal.correct_motion(padded, [segment], iterations=1).volume.array)
         assert (results[-1][:, :30] == outside_hu).all()
         assert np.array_equal(padded.array, before)
-    assert np.array_equal(results[0][:, 30:], results[1][:, 30:])
+    assert all(np.array_equal(results[0][:, 30:-1], result[:, 30:-1]) for result in results)
 
 
 def test_a_harmful_correction_is_taken_back(monkeypatch, moving, segment):

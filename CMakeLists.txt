@@ -228,6 +228,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/networks/__init__.py
     CardiacArtifactLab/motion/networks/ensembles.py
     CardiacArtifactLab/motion/networks/layers.py
+    CardiacArtifactLab/motion/networks/outline_network.py
     CardiacArtifactLab/motion/networks/patches.py
     CardiacArtifactLab/motion/networks/score_network.py
     CardiacArtifactLab/motion/networks/stacks.py
@@ -257,7 +258,9 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/source/spans.py
     CardiacArtifactLab/motion/source/upright.py
     CardiacArtifactLab/motion/training/__init__.py
+    CardiacArtifactLab/motion/training/angiograms.py
     CardiacArtifactLab/motion/training/base.py
+    CardiacArtifactLab/motion/training/chests.py
     CardiacArtifactLab/motion/training/earlier/__init__.py
     CardiacArtifactLab/motion/training/earlier/motions.py
     CardiacArtifactLab/motion/training/earlier/vector_task.py
@@ -265,11 +268,13 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/training/earlier/visibility.py
     CardiacArtifactLab/motion/training/finder_scenes.py
     CardiacArtifactLab/motion/training/finder_task.py
+    CardiacArtifactLab/motion/training/outline_task.py
     CardiacArtifactLab/motion/training/scanner.py
     CardiacArtifactLab/motion/training/scenes.py
     CardiacArtifactLab/motion/training/score_task.py
     CardiacArtifactLab/motion/training/trace_samples.py
     CardiacArtifactLab/motion/training/trace_task.py
+    CardiacArtifactLab/motion/training/variety.py
     CardiacArtifactLab/operations/__init__.py
     CardiacArtifactLab/operations/cbct.py
     CardiacArtifactLab/operations/common.py
@@ -292,6 +297,7 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     CardiacArtifactLab/__init__.pyi
     CardiacArtifactLab/ct/cuda/kernels.cu
+    CardiacArtifactLab/motion/training/chest_sketches.json
     CardiacArtifactLab/py.typed
     CardiacArtifactLab/report/page.html
     CardiacArtifactLab/weights/cbct-dual/card.json
@@ -300,6 +306,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/cbct-volume/member-0.safetensors
     CardiacArtifactLab/weights/coronary-finder/card.json
     CardiacArtifactLab/weights/coronary-finder/member-0.safetensors
+    CardiacArtifactLab/weights/heart-outline/card.json
+    CardiacArtifactLab/weights/heart-outline/member-0.safetensors
     CardiacArtifactLab/weights/lead-finder/card.json
     CardiacArtifactLab/weights/lead-finder/member-0.safetensors
     CardiacArtifactLab/weights/lead-model/card.json

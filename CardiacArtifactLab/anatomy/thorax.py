@@ -15,11 +15,14 @@ VOXEL_MM = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Thorax:
+    """`outlines_mm` are the signed distances to the `sac`, the `aorta` and the still `wall`."""
+
     tissues: Volume
     coronaries: list[Vessel]
     blood_hu: float
     fat_hu: float
     landmarks_mm: np.ndarray
+    outlines_mm: dict[str, np.ndarray]
 
 
 def _tube(grid: Volume, waypoints_mm: np.ndarray, first_radius_mm: float, last_radius_mm: float) -> np.ndarray:
@@ -40,7 +43,8 @@ def _paint_lung_vessels(grid: Volume, blood_hu: float, rng: np.random.Generator)
     fill(grid.array, distance_mm, 0.7 * blood_hu, VOXEL_MM)
 
 
-def _paint_chest(grid: Volume, at: Coordinates, blood_hu: float, fat_hu: float, rng: np.random.Generator) -> None:
+def _paint_chest(grid: Volume, at: Coordinates, blood_hu: float, fat_hu: float, rng: np.random.Generator) -> np.ndarray:
+    """Returns the distance to the chest wall and to what lies behind the heart."""
     array, (x, y, z) = grid.array, at
 
     def bone(distance_mm: np.ndarray) -> None:
@@ -60,11 +64,12 @@ def _paint_chest(grid: Volume, at: Coordinates, blood_hu: float, fat_hu: float, 
     descending_aorta_mm = np.hypot(x - 22, y - 68) - 11 + 0 * z
     fill(array, descending_aorta_mm - 2, 45.0, VOXEL_MM)
     fill(array, descending_aorta_mm, blood_hu, VOXEL_MM)
+    return np.minimum(-cavity_mm, np.maximum(55 - y, np.abs(x - 6) - 29))
 
 
 def _paint_heart(
     grid: Volume, at: Coordinates, heart: Heart, blood_hu: float, fat_hu: float, rng: np.random.Generator
-) -> None:
+) -> dict[str, np.ndarray]:
     array = grid.array
     a, b, c = (sum(float(m) * axis for m, axis in zip(row, at, strict=True)) for row in np.linalg.inv(heart.axes))
     local = (np.asarray(a), np.asarray(b), np.asarray(c))
@@ -95,6 +100,8 @@ def _paint_heart(
         left_ventricle = np.maximum(left_ventricle, -papillary)
     left_atrium = np.maximum(wall["left atrium"] + 2, 1.5 - aorta)
     fill(array, np.min([left_ventricle, left_atrium, aorta + 0.5], axis=0), blood_hu, VOXEL_MM)
+    height_mm = at[2] - float((heart.axes @ AORTIC_ROOT)[2])
+    return {"sac": np.maximum(pericardium, height_mm - 40), "aorta": np.maximum(aorta, -height_mm - 12)}
 
 
 def random_thorax(rng: np.random.Generator) -> Thorax:
@@ -104,6 +111,7 @@ def random_thorax(rng: np.random.Generator) -> Thorax:
     z, y, x = np.ix_(*((np.arange(count, dtype=np.float32) - (count - 1) / 2) * VOXEL_MM for count in SHAPE))
     heart, blood_hu, fat_hu = random_heart(rng), rng.uniform(330, 520), rng.uniform(-105, -70)
     _paint_lung_vessels(grid, blood_hu, rng)
-    _paint_chest(grid, (x, y, z), blood_hu, fat_hu, rng)
-    _paint_heart(grid, (x, y, z), heart, blood_hu, fat_hu, rng)
-    return Thorax(grid, random_coronaries(heart, rng), blood_hu, fat_hu, heart.landmarks_mm)
+    wall_mm = _paint_chest(grid, (x, y, z), blood_hu, fat_hu, rng)
+    outlines_mm = _paint_heart(grid, (x, y, z), heart, blood_hu, fat_hu, rng)
+    outlines_mm["wall"] = np.maximum(wall_mm, -outlines_mm["sac"])
+    return Thorax(grid, random_coronaries(heart, rng), blood_hu, fat_hu, heart.landmarks_mm, outlines_mm)

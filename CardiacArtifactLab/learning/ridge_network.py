@@ -21,9 +21,12 @@ def _layer(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Mo
 
 
 class FinderNet(nn.Module):
-    """A 3D U-Net from compressed voxels `[n, z, y, x]` to the logit that each lies on a centerline."""
+    """A 3D U-Net from compressed voxels `[n, z, y, x]` to the logit that each lies on a centerline.
 
-    def __init__(self, channels: Sequence[int]) -> None:
+    With several `maps`, it gives their logits `[n, map, z, y, x]`.
+    """
+
+    def __init__(self, channels: Sequence[int], maps: int = 1) -> None:
         super().__init__()
         fine, middle, coarse = channels
         self.fine = nn.Sequential(_layer(8, fine), _layer(fine, fine))
@@ -32,7 +35,7 @@ class FinderNet(nn.Module):
         self.up_to_middle = nn.ConvTranspose3d(coarse, middle, 2, 2)
         self.middle_again = _layer(middle, middle)
         self.up_to_fine = nn.ConvTranspose3d(middle, fine, 2, 2)
-        self.last = nn.Sequential(_layer(fine, fine), nn.Conv3d(fine, 8, 1))
+        self.last = nn.Sequential(_layer(fine, fine), nn.Conv3d(fine, 8 * maps, 1))
 
     def forward(self, voxels: torch.Tensor) -> torch.Tensor:
         count, depth, height, width = voxels.shape
@@ -41,8 +44,8 @@ class FinderNet(nn.Module):
         fine = self.fine(cells.flatten(4).permute(0, 4, 1, 2, 3))
         middle = self.middle(fine)
         middle = self.middle_again(middle + self.up_to_middle(self.coarse(middle)))
-        logits: torch.Tensor = self.last(fine + self.up_to_fine(middle)).float().unflatten(1, (2, 2, 2))
-        return logits.permute(0, 4, 1, 5, 2, 6, 3).reshape(voxels.shape) - 5
+        logits: torch.Tensor = self.last(fine + self.up_to_fine(middle)).float().unflatten(1, (-1, 2, 2, 2))
+        return logits.permute(0, 1, 5, 2, 6, 3, 7, 4).reshape(count, -1, depth, height, width).squeeze(1) - 5
 
 
 def mark_ridges(

@@ -8,6 +8,7 @@ import numpy as np
 from ...learning.task import Case
 from ..physics.spectrum import BlockSpectrum
 from .scenes import Scene, SceneSource
+from .variety import noise_texture
 
 EDGE_MM = 0.6
 """A kernel's edge gain amplifies what is finer than this."""
@@ -45,9 +46,11 @@ def still_scans(
             coarse = rng.random() < 0.1
             blur_mm = rng.uniform(0.5, 0.95) if coarse else rng.uniform(0.1, 0.5)
             z_blur_mm = rng.uniform(0.5, 1.1) if coarse or rng.random() < 0.05 else rng.uniform(0, 0.45)
-            gain, power, noise_blur_mm, noise_z_share = rng.uniform(
-                [0.85, 0.1, 0.05, 0.4], [1.15, 0.5, 0.3, 1]
-            ).tolist()
+            gain, noise_z_share, (power, noise_blur_mm) = (
+                rng.uniform(0.85, 1.15),
+                rng.uniform(0.4, 1),
+                noise_texture(rng),
+            )
             noise_hu = rng.uniform(0, 8) if scene.bare else rng.uniform(3, 25 if coarse else 40)
             noise_hu, blur_mm, edge_gain = source.look.instead_of(noise_hu, blur_mm, 0)
             edges = 1 + edge_gain * (1 - gaussian(radial, EDGE_MM))

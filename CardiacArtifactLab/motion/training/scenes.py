@@ -10,13 +10,14 @@ from scipy.spatial.transform import Rotation
 from ...anatomy.sampling import Sampler
 from ...anatomy.texture import smooth_field
 from ...anatomy.thorax import Thorax, random_thorax
-from ...anatomy.vessels import STEP_MM, Vessel, fill, paint_vessels, vessel_through, with_random_disease
+from ...anatomy.vessels import STEP_MM, Vessel, fill, paint_vessels, vessel_through
 from ...core.centerline import Centerline, keep_inside
 from ...core.errors import InputError
 from ...core.volume import Volume, crop_around
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
 from ..networks.patches import BLOCK_SPACING_MM
+from .variety import diseased, random_lumen_hu, random_radius_mm, widened
 
 GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
 
@@ -59,9 +60,9 @@ def _kinked(waypoints_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _random_vessels(rng: np.random.Generator) -> list[Vessel]:
-    radius_mm = rng.uniform(0.75, 2.4)
+    radius_mm = random_radius_mm(rng)
     main = _wandering_vessel(np.zeros(3), radius_mm, rng)
-    vessels = [with_random_disease(main, int(rng.random() < 0.4), int(rng.choice([0, 0, 0, 1, 3])), rng)]
+    vessels = [diseased(main, rng)]
     if rng.random() < 0.3:
         points_mm = main.centerline.points_mm
         fork = int(len(points_mm) * rng.uniform(0.25, 0.75))
@@ -71,8 +72,9 @@ def _random_vessels(rng: np.random.Generator) -> list[Vessel]:
     return vessels
 
 
-def _abstract_tissues(block: Volume, lumen_hu: float, rng: np.random.Generator) -> np.ndarray:
-    """Fat with muscle, chambers and lung at random distances, their walls curved and rough."""
+def _abstract_tissues(block: Volume, lumen_hu: float, deep_mm: float, rng: np.random.Generator) -> np.ndarray:
+    """Fat with muscle, chambers and lung at random distances, their walls curved and rough. Some chambers hold
+    unmixed contrast, or the leaflets of a valve."""
     shape = block.array.shape
     z, y, x = np.ix_(
         *(
@@ -83,7 +85,7 @@ def _abstract_tissues(block: Volume, lumen_hu: float, rng: np.random.Generator) 
     rough, wavy = smooth_field(shape, rng.uniform(3, 7), rng), smooth_field(shape, rng.uniform(9, 20), rng)
     array = rng.uniform(-110, 40) + rng.uniform(0, 25) * rough
     for _ in range(rng.integers(1, 5)):
-        radius_mm, gap_mm = rng.uniform(5, 40), rng.uniform(0, 9)
+        radius_mm, gap_mm = rng.uniform(5, 40), rng.uniform(0, 9) + deep_mm
         cx, cy, cz = (_unit(rng.normal(size=3)) * (radius_mm + gap_mm)).tolist()
         distance_mm = np.sqrt((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2) - radius_mm + rng.uniform(-1.5, 1.5) * wavy
         edge_mm = rng.uniform(0.6, 3)
@@ -92,8 +94,11 @@ def _abstract_tissues(block: Volume, lumen_hu: float, rng: np.random.Generator) 
             continue
         fill(array, distance_mm, rng.uniform(30, 140) + rng.uniform(0, 15) * wavy, edge_mm)
         inner_mm = distance_mm + rng.uniform(0, 1) ** 2 * 8 + rng.uniform(-1, 1) ** 3 * 2 * rough
-        blood_hu = lumen_hu * rng.uniform(0.4, 1.5) * (1 + rng.uniform(0, 0.5) ** 2 * (wavy - 0.5 * rough))
+        blood_hu = lumen_hu * rng.uniform(0.2, 1.4) * (1 + rng.uniform(0, 0.6) ** 2 * (wavy - 0.5 * rough))
         fill(array, inner_mm, blood_hu, edge_mm)
+        if rng.random() < 0.3:
+            leaflets_mm = np.abs(np.roll(wavy, rng.integers(40), 2) - rng.normal(0, 0.5)) * 6 - rng.uniform(0.3, 0.9)
+            fill(array, np.maximum(leaflets_mm, inner_mm), rng.choice([60, 90, 120, 1100]), 0.8)
     return array
 
 
@@ -151,16 +156,17 @@ class SceneSource:
         block = Volume(np.zeros(shape, np.float32), np.array(spacing_mm), origin_mm)
         if case.group == "real" and case.name in self._coronaries:
             return self._own_coronary(block, case.name, rng)
-        lumen_hu = rng.uniform(230, 650)
+        lumen_hu, is_empty = random_lumen_hu(rng), rng.random() < empty_share
         if case.group == "phantom":
-            vessels, lumen_hu = self._fill_from_phantom(block, case.name, rng)
+            vessels = self._fill_from_phantom(block, case.name, lumen_hu, 14 * is_empty, rng)
         else:
             vessels = _random_vessels(rng)
         if case.group == "real":
             self._fill_from_ct(block, case.name, lumen_hu, rng)
         elif case.group == "abstract":
-            block.array[:] = _abstract_tissues(block, lumen_hu, rng)
-        if empty_share and rng.random() < empty_share:
+            deep_mm = rng.uniform(-12, 0) if is_empty else rng.choice([0, 0, 1.5, 6])
+            block.array[:] = _abstract_tissues(block, lumen_hu, deep_mm, rng)
+        if is_empty:
             return Scene(block, Vessel(vessels[0].centerline, 0 * vessels[0].healthy_radius_mm), False)
         off_centre_mm = rng.normal(0, rng.choice([0.3, 0.6, 1.1]), 3)
         painted = [vessel.moved(np.eye(3), off_centre_mm) for vessel in vessels]
@@ -170,7 +176,7 @@ class SceneSource:
         if rng.random() < 0.3:
             vein = _wandering_vessel(_unit(rng.normal(size=3)) * rng.uniform(3, 10), rng.uniform(0.6, 2.5), rng)
             paint_vessels(block, [vein], rng.uniform(0.2, 0.8) * lumen_hu, 0, 0, wall_mm=0)
-        fat_mm = rng.uniform(0.4, 3) if rng.random() < (0.25 if case.group == "phantom" else 0.7) else 0
+        fat_mm = 0.4 + 7 * rng.random() ** 2 if rng.random() < (0.25 if case.group == "phantom" else 0.7) else 0
         paint_vessels(block, painted, lumen_hu, fat_mm, rng.uniform(-110, -20), max(rng.uniform(-0.6, 0.5), 0))
         return Scene(block, vessels[0], False, -off_centre_mm)
 
@@ -182,18 +188,22 @@ class SceneSource:
         block.array[:] = _sample(sampler, block, centre_mm + rng.normal(0, 0.4, 3), frame)
         return Scene(block, Vessel(line, np.ones(len(line.points_mm))).moved(frame, centre_mm), False)
 
-    def _fill_from_phantom(self, block: Volume, name: str, rng: np.random.Generator) -> tuple[list[Vessel], float]:
+    def _fill_from_phantom(
+        self, block: Volume, name: str, lumen_hu: float, aside_mm: float, rng: np.random.Generator
+    ) -> list[Vessel]:
         if name not in self._phantoms:
             thorax = random_thorax(case_rng(name))
             self._phantoms[name] = Sampler(thorax.tissues), thorax
         sampler, thorax = self._phantoms[name]
         lengths = np.array([len(vessel.healthy_radius_mm) for vessel in thorax.coronaries])
         chosen = thorax.coronaries[rng.choice(len(lengths), p=lengths / lengths.sum())]
-        centre_mm = rng.choice(chosen.centerline.points_mm)
-        frame = _tilted_frame(rng)
-        block.array[:] = _sample(sampler, block, centre_mm, frame)
+        centre_mm, frame = rng.choice(chosen.centerline.points_mm), _tilted_frame(rng)
+        tissue_hu = _sample(sampler, block, centre_mm + rng.normal(0, aside_mm, 3), frame)
+        knots_hu = [-1100, 120, thorax.blood_hu, 3000]
+        block.array[:] = np.interp(tissue_hu, knots_hu, [-1100, 120, lumen_hu * rng.uniform(0.87, 1.4), 3000])
+        calibre = rng.uniform(0.8, 1.8)
         vessels = [chosen, *(vessel for vessel in thorax.coronaries if vessel is not chosen)]
-        return [vessel.moved(frame, centre_mm) for vessel in vessels], thorax.blood_hu * rng.uniform(0.7, 1.15)
+        return [widened(vessel, calibre).moved(frame, centre_mm) for vessel in vessels]
 
     def _fill_from_ct(self, block: Volume, name: str, lumen_hu: float, rng: np.random.Generator) -> None:
         sampler, sites_mm = self._real[name]

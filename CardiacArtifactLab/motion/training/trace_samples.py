@@ -15,6 +15,7 @@ from ..physics.paths import random_path
 from ..physics.spectrum import measured_at, path_at
 from .scanner import EDGE_MM, gaussian
 from .scenes import Scene
+from .variety import noise_texture
 
 RADIAL = np.hypot(SPECTRUM.kx, SPECTRUM.ky)
 LONGEST_MM = 24.0
@@ -60,7 +61,8 @@ class MovingScene:
         self._surroundings = self._signal - lumen_hu * self._lumen
         self._still_hu = SPECTRUM.slices(self._signal, [SLICES[MIDDLE]])[0]
         stretch = 1 + rng.uniform(0, 0.4) * np.cos(2 * np.arctan2(SPECTRUM.ky, SPECTRUM.kx) + rng.uniform(0, 7))
-        shaping = in_plane * RADIAL ** rng.uniform(0.1, 0.5) * gaussian(RADIAL, rng.uniform(0, 0.3)) * stretch
+        power, noise_blur_mm = noise_texture(rng)
+        shaping = in_plane * RADIAL**power * gaussian(RADIAL, noise_blur_mm) * stretch
         shaping = shaping * gaussian(SPECTRUM.kz, z_blur_mm * rng.uniform(0.5, 1.1))
         self._noise = SPECTRUM.image(_white(shaping.shape, rng) * shaping.astype(np.complex64))
         self._noise /= self._noise.std()
@@ -83,7 +85,7 @@ class MovingScene:
 
     def sample(self) -> Sample:
         rng = self._rng
-        tubes, angle_deg, overscan_deg = 1 + (rng.random() < 0.3), rng.uniform(0, 180), 50 * rng.random() ** 1.3
+        tubes, angle_deg, overscan_deg = 1 + (rng.random() < 0.42), rng.uniform(0, 180), 50 * rng.random() ** 1.3
         length_mm = LONGEST_MM / tubes**0.6 * rng.random() ** 1.4 * (rng.random() > 0.04)
         times, share = measured_at(DIRECTIONS, angle_deg, overscan_deg, tubes)
         left_mm, undone_mm, undo = length_mm, np.zeros(3), np.ones(1, np.float32)

@@ -55,7 +55,7 @@ class TraceTask(SceneTask):
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         while True:
-            scene = self.source.draw(cases, SHAPE, rng, SPACING_MM, empty_share=0.08)
+            scene = self.source.draw(cases, SHAPE, rng, SPACING_MM, empty_share=0.18)
             yield from MovingScene(scene, self.source.look, rng).samples(8)
 
     def augment(self, batch: Samples, rng: np.random.Generator) -> Samples:

@@ -209,6 +209,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/correction/compensation.py
     CardiacArtifactLab/motion/correction/estimation.py
     CardiacArtifactLab/motion/correction/realignment.py
+    CardiacArtifactLab/motion/correction/recentring.py
     CardiacArtifactLab/motion/correction/shot_correction.py
     CardiacArtifactLab/motion/correction/surroundings.py
     CardiacArtifactLab/motion/correction/traces.py
@@ -219,11 +220,12 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/earlier/patches.py
     CardiacArtifactLab/motion/finding/__init__.py
     CardiacArtifactLab/motion/finding/coronaries.py
-    CardiacArtifactLab/motion/finding/heart.py
     CardiacArtifactLab/motion/finding/linking.py
-    CardiacArtifactLab/motion/finding/naming.py
+    CardiacArtifactLab/motion/finding/main_arteries.py
+    CardiacArtifactLab/motion/finding/outline.py
     CardiacArtifactLab/motion/finding/phases.py
     CardiacArtifactLab/motion/finding/presence.py
+    CardiacArtifactLab/motion/finding/region.py
     CardiacArtifactLab/motion/finding/ridges.py
     CardiacArtifactLab/motion/networks/__init__.py
     CardiacArtifactLab/motion/networks/ensembles.py

@@ -35,9 +35,9 @@ def _traced(
     ]
 
 
-def _side_by_side(volumes: list[Volume], scores: VesselScores) -> tuple[str, Volume]:
-    straight = [straighten(volume, Centerline(scores.name, scores.points_mm)) for volume in volumes]
-    return scores.name, straight[0].with_array(np.concatenate([part.array for part in straight], axis=2))
+def _side_by_side(views: list[tuple[Volume, VesselScores]]) -> tuple[str, Volume]:
+    straight = [straighten(volume, Centerline(v.name, v.points_mm), v.distance_mm) for volume, v in views]
+    return views[0][1].name, straight[0].with_array(np.concatenate([part.array for part in straight], axis=2))
 
 
 def _axial_side_by_side(correction: MotionCorrection) -> Volume:
@@ -52,11 +52,11 @@ def run(
     given = settings["centerlines"] + traced
     done = operations.run(name, source, settings | {"centerlines": given or None}, folder, portion(progress, 0.05, 1))
     if isinstance(result := done["result"], Scoring):
-        shown = [([result.volumes[phase]], vessel) for phase, vessel in result.best]
+        shown = [[(result.volumes[phase], vessel)] for phase, vessel in result.best]
         # Slicer has the volumes already, unless they came from disk.
         done["result"] = result if isinstance(source, str) else replace(result, volumes={})
     else:
-        shown = [([result.original, result.volume], vessel.before) for vessel in result.vessels]
+        shown = [[(result.original, vessel.before), (result.volume, vessel.after)] for vessel in result.vessels]
         done["axial"] = _axial_side_by_side(result)
-    found = [] if given else [Centerline(vessel.name, vessel.points_mm) for _, vessel in shown]
-    return done | {"traced": traced, "found": found, "straightened": [_side_by_side(*view) for view in shown]}
+    found = [] if given else [Centerline(vessel.name, vessel.points_mm) for (_, vessel), *_ in shown]
+    return done | {"traced": traced, "found": found, "straightened": [_side_by_side(views) for views in shown]}

@@ -10,6 +10,9 @@ from ..core.volume import Volume
 
 FLAG_LEVEL = 3.0
 """From this level on, a stretch of vessel is flagged."""
+MISSING_LEVEL, USUAL_SHORTFALL = 8.0, 0.15
+"""What a phase lacks of a vessel counts as this level, beyond the share by which found lengths differ anyway."""
+OUTLINE_LABELS = {"Heart": 1, "Aorta": 2, "Still wall": 3}
 CORRECTED = "corrected"
 REALIGNED = "realigned"
 STILL = "unchanged: little motion"
@@ -95,6 +98,9 @@ class VesselScores:
 def best_phases(scores_by_phase: Mapping[str, Sequence[VesselScores]]) -> dict[str, str]:
     """For each vessel, the phase in which its mean level is lowest.
 
+    A torn stretch is often not found at all. So where a phase has much less of the vessel than the longest, what it
+    lacks counts as a severe artifact.
+
     Args:
         scores_by_phase: What `score_motion` gave for each cardiac phase, by the phase's name.
 
@@ -105,13 +111,20 @@ def best_phases(scores_by_phase: Mapping[str, Sequence[VesselScores]]) -> dict[s
         >>> cal.best_phases({"75 %": scores})
         {'RCA': '75 %'}
     """
-    levels: dict[str, dict[str, tuple[bool, float]]] = {}
+    found: dict[str, dict[str, VesselScores]] = {}
     for phase, vessels in scores_by_phase.items():
         for vessel in vessels:
-            # A phase in which the line mostly misses the vessel has a low level for the wrong reason.
-            missed = vessel.on_vessel is not None and bool(vessel.on_vessel.mean() < 0.5)
-            levels.setdefault(vessel.name, {})[phase] = missed, vessel.mean_level
-    return {name: min(by_phase, key=by_phase.__getitem__) for name, by_phase in levels.items()}
+            found.setdefault(vessel.name, {})[phase] = vessel
+    best = {}
+    for name, by_phase in found.items():
+        seen = {phase: len(v.level) if v.on_vessel is None else int(v.on_vessel.sum()) for phase, v in by_phase.items()}
+        due = max((1 - USUAL_SHORTFALL) * max(seen.values()), 1)
+        levels = {
+            phase: np.interp(seen[phase] / due, [0, 1], [max(MISSING_LEVEL, vessel.mean_level), vessel.mean_level])
+            for phase, vessel in by_phase.items()
+        }
+        best[name] = min(levels, key=levels.__getitem__)
+    return best
 
 
 @dataclass(frozen=True)
@@ -124,7 +137,8 @@ class Shot:
         view_angle_deg: The direction along the (first) detector in the middle of the scan and of the stack, in degrees
             from +x toward +y. An image gives it up to half a turn, or up to a quarter turn with two tubes.
         overscan_deg: The arc over which the two ends of the scan were blended, in degrees.
-        agreement: 1 when all centerline points see this view angle, and near 0 when they see others.
+        agreement: 1 when all centerline points see this view angle, and near 0 when they see others. It is 0 when the
+            shot is too still to show its view angle.
         tubes: 1, or 2 for a dual-source scan.
         turn_deg_per_mm: How far the view angle turns for each mm toward the head, in degrees.
         moved_mm: How far realignment moved its vessels on average, in mm.
@@ -168,6 +182,7 @@ class VesselCorrection:
     the gantry from the middle of the scan. A volume cannot tell the sign of t, so there it runs with increasing
     view angle.
     `path_mm` is the length of the path itself, and `moved_mm` how far realignment moved the point.
+    The points of `after` have been moved onto the sharpened artery.
     `outcome` says for each point whether it was corrected, and if not, why.
     """
 
@@ -203,6 +218,8 @@ class MotionCorrection:
         original: The input volume, or a raw scan's plain reconstruction.
         vessels: For each vessel, its scores `before` and `after`, its motion, and each point's `outcome`.
         shots: The stacks of slices that hold centerline points, from the feet up.
+        outline: If the heart was outlined, a coarse label map: 1 is the heart, 2 the aorta and 3 the still wall.
+        warning: Which main arteries were not found, or much too short; empty if none.
 
     Example:
         >>> gain = correction.vessels[0].before.level - correction.vessels[0].after.level
@@ -212,11 +229,16 @@ class MotionCorrection:
     original: Volume
     vessels: list[VesselCorrection]
     shots: list[Shot]
+    outline: Volume | None = None
+    warning: str = ""
 
     @property
     def protocol(self) -> str:
         """The kind of scan that was assumed, as a sentence."""
         count, first = len(self.shots), self.shots[0]
+        if not any(shot.agreement for shot in self.shots):
+            seams = f", though it has {count - 1} seam{'s' * (count > 2)}" * (count > 1)
+            return f"The vessels are too still to show the protocol of the scan{seams}."
         turning = f", with a view angle that turns {first.turn_deg_per_mm:.1f}° per mm" if first.turn_deg_per_mm else ""
         tubes = "one tube" if first.tubes == 1 else "two tubes"
         return f"The vessels lie in {count} shot{'s' * (count > 1)} of a scan with {tubes}{turning}."

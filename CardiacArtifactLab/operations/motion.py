@@ -10,7 +10,7 @@ import numpy as np
 import CardiacArtifactLab as cal
 
 from ..core.centerline import Centerline
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
@@ -47,10 +47,13 @@ FIND_CORONARIES = Operation(
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """The volume and the scores of each cardiac phase, by its name."""
+    """The volume and the scores of each cardiac phase, by its name. If the coronaries were found, `outline` is that of
+    the first phase, and `warning` says what is missing."""
 
     volumes: dict[str, Volume]
     scores: dict[str, list[VesselScores]]
+    outline: Volume | None = None
+    warning: str = ""
 
     @property
     def best(self) -> list[tuple[str, VesselScores]]:
@@ -59,41 +62,58 @@ class Scoring:
         return [(phase, v) for name, phase in phases.items() for v in self.scores[phase] if v.name == name]
 
 
+def _each_phase(
+    inputs: Iterable[Mapping[str, Volume | Scan]], percents: Sequence[float | None] | None
+) -> Iterator[tuple[str, Volume | Scan, float | None]]:
+    labels = set()
+    for number, found in enumerate(inputs, 1):
+        for name, source in found.items():
+            if percents and not isinstance(source, Scan):
+                raise InputError("A cardiac phase applies to a raw scan only; a volume has its own. Leave it out.")
+            for percent in percents or [None]:
+                label = name if percent is None else f"{percent:g} %"
+                labels.add(label := f"{label} (input {number})" if label in labels else label)
+                yield label, source, percent
+
+
 def _score(
     inputs: Iterable[Mapping[str, Volume | Scan]],
     centerlines: Sequence[Centerline] | None,
     phases: Sequence[float | None] | None,
     progress: Progress,
-    **networks: Any,
+    model: Path | None,
+    device: str,
 ) -> Scoring:
+    from ..motion.finding.coronaries import find_tree
+    from ..motion.finding.outline import NoCoronaries
     from ..motion.finding.phases import matched_across_phases
+    from ..motion.networks.ensembles import MotionNetworks
 
     volumes: dict[str, Volume] = {}
-    trees, preparing = {}, portion(progress, 0, 0.1)
-    for number, found in enumerate(inputs, 1):
-        for name, source in found.items():
-            if phases and not isinstance(source, Scan):
-                raise InputError("A cardiac phase applies to a raw scan only; a volume has its own. Leave it out.")
-            for percent in phases or [None]:
-                label = name if percent is None else f"{percent:g} %"
-                label = f"{label} (input {number})" if label in volumes else label
-                lines = trees[label] = (
-                    cal.find_coronaries(source, phase_percent=percent, **networks, progress=preparing)
-                    if centerlines is None
-                    else centerlines
-                )
-                volumes[label] = (
-                    cal.reconstruct_coronaries(
-                        source, lines, phase_percent=percent, device=networks["device"], progress=preparing
-                    )
-                    if isinstance(source, Scan)
-                    else source
-                )
+    trees, faults, outline, preparing = {}, {}, None, portion(progress, 0, 0.1)
+    for label, source, percent in _each_phase(inputs, phases):
+        if (lines := centerlines) is None:
+            try:
+                tree = find_tree(source, percent, MotionNetworks(model, device), device, preparing)
+            except NoCoronaries as error:
+                faults[label] = str(error)
+                continue
+            lines, faults[label], outline = tree.lines, tree.warning, outline or tree.outline.labels
+        trees[label] = lines
+        volumes[label] = (
+            cal.reconstruct_coronaries(source, lines, phase_percent=percent, device=device, progress=preparing)
+            if isinstance(source, Scan)
+            else source
+        )
+    if not trees:
+        raise InputError(next(iter(faults.values())))
+    if warning := " ".join(f"In {label}: " * (len(faults) > 1) + fault for label, fault in faults.items() if fault):
+        warn(warning)
     scores = {}
     for number, (phase, lines) in enumerate((matched_across_phases(trees) if centerlines is None else trees).items()):
         share = portion(portion(progress, 0.1, 1), number / len(volumes), (number + 1) / len(volumes))
-        scores[phase] = cal.score_motion(volumes[phase], lines, **networks, progress=share)
-    return Scoring({phase: volumes[phase] for phase in scores}, scores)
+        scores[phase] = cal.score_motion(volumes[phase], lines, model=model, device=device, progress=share)
+    return Scoring({phase: volumes[phase] for phase in scores}, scores, outline, warning)
 
 
 def _mean_level(vessels: Iterable[VesselScores]) -> float:
@@ -106,7 +126,8 @@ def _write_scores(result: Scoring, path: Path) -> None:
 
 
 def _write_score_report(result: Scoring, path: Path) -> None:
-    cal.write_score_report({phase: (volume, result.scores[phase]) for phase, volume in result.volumes.items()}, path)
+    phases = {phase: (volume, result.scores[phase]) for phase, volume in result.volumes.items()}
+    cal.write_score_report(phases, path, warning=result.warning)
 
 
 SCORE = Operation(
@@ -138,9 +159,10 @@ def _correct(source: Volume | Scan, single_shot: bool, **settings: Any) -> Motio
 def _correction_summary(correction: MotionCorrection) -> Iterator[str | Sequence[Row]]:
     yield correction.protocol
     for shot in correction.shots:
+        angle = f"view angle {shot.view_angle_deg:.1f}°, agreement {shot.agreement:.2f}"
         yield (
             f"Shot from z = {shot.start_mm:.1f} to {shot.end_mm:.1f} mm: "
-            f"view angle {shot.view_angle_deg:.1f}°, agreement {shot.agreement:.2f}, moved {shot.moved_mm:.1f} mm"
+            f"{angle if shot.agreement else 'too still to show its view angle'}, moved {shot.moved_mm:.1f} mm"
         )
     yield [vessel.summary for vessel in correction.vessels]
 
@@ -151,6 +173,14 @@ CORRECT_MOTION = Operation(
     _correct,
     settings=[
         CENTERLINES,
+        Setting(
+            "region",
+            "Region",
+            "Correct the whole heart, or only 29 mm around the vessels.",
+            str,
+            choices=("heart", "vessels"),
+            if_empty="the heart, unless centerlines are given",
+        ),
         Setting(
             "iterations",
             "Iteration limit",

@@ -7,7 +7,7 @@ from ..core.files import FilePath
 from ..core.volume import Volume
 from ..motion.results import FLAG_LEVEL, MotionCorrection, VesselScores, best_phases
 from .page import Section, write_page
-from .stacks_figure import stacks_figure
+from .stacks_figure import root_figure, stacks_figure
 from .vessel_figure import vessel_figure
 
 LEGEND = (
@@ -15,10 +15,16 @@ LEGEND = (
     "straightened and 20 mm wide, with its level and the ensemble's spread, beside its worst cross-sections."
 )
 SLICES = "The axial slices with the worst artifacts, and a coronal slice on which the shots are numbered."
+ROOT = "An axial and a coronal slice through the aortic root."
+UNKNOWN_IF_STILL = ("view_angle_deg", "overscan_deg", "agreement")
 SHOTS = (
     "A shot is the stack of slices of one heartbeat. Its agreement is 1 when all its centerline points see the same "
     "view angle, and moved_mm is how far realignment moved its vessels."
 )
+
+
+def _missing(warning: str) -> list[Section]:
+    return [Section("Warning: arteries are missing", warning)] if warning else []
 
 
 def _flagged(scores: VesselScores) -> str:
@@ -26,12 +32,15 @@ def _flagged(scores: VesselScores) -> str:
     return ", ".join(stretches) or "none"
 
 
-def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]]], path: FilePath) -> None:
+def write_score_report(
+    phases: Mapping[str, tuple[Volume, Sequence[VesselScores]]], path: FilePath, *, warning: str = ""
+) -> None:
     """Write a report that shows each vessel straightened, with its scores.
 
     Args:
         phases: A volume and its scores under any name; or those of several cardiac phases, to compare them.
         path: The HTML file to write. Its pictures are inside it.
+        warning: A text to put first, such as the warning about arteries that were not found.
 
     Example:
         >>> cal.write_score_report({"75 %": (volume, scores)}, "report.html")
@@ -49,7 +58,7 @@ def write_score_report(phases: Mapping[str, tuple[Volume, Sequence[VesselScores]
         # The name of a lone volume is that of its file or node, which may be the patient's.
         labelled = views if len(phases) > 1 else {"Scan": views[best_phase]}
         sections.append(Section(name, text, figure=vessel_figure(labelled)))
-    write_page(path, "Coronary motion scores", [Section("Summary", LEGEND, table), *sections])
+    write_page(path, "Coronary motion scores", [*_missing(warning), Section("Summary", LEGEND, table), *sections])
 
 
 def write_correction_report(correction: MotionCorrection, path: FilePath) -> None:
@@ -63,14 +72,19 @@ def write_correction_report(correction: MotionCorrection, path: FilePath) -> Non
         >>> cal.write_correction_report(correction, "report.html")
     """
     shots = [
-        {"shot": number} | {name: round(value, 2) for name, value in asdict(shot).items()}
+        {"shot": number}
+        | {name: round(value, 2) for name, value in asdict(shot).items()}
+        | ({} if shot.agreement else dict.fromkeys(UNKNOWN_IF_STILL, "unknown"))
         for number, shot in enumerate(correction.shots, 1)
     ]
     sections = [
+        *_missing(correction.warning),
         Section("Summary", LEGEND, [vessel.summary for vessel in correction.vessels]),
         Section("Slices", SLICES, figure=stacks_figure(correction)),
         Section("Shots", f"{correction.protocol} {SHOTS}", shots),
     ]
+    if figure := root_figure(correction):
+        sections.append(Section("Aortic root", ROOT, figure=figure))
     for vessel in correction.vessels:
         views = {"Before": (correction.original, vessel.before), "After": (correction.volume, vessel.after)}
         text = f"Flagged before: {_flagged(vessel.before)}. Flagged after: {_flagged(vessel.after)}."

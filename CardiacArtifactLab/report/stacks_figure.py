@@ -4,12 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.volume import Volume, crop_around, reorient
-from ..motion.results import MotionCorrection
+from ..motion.results import OUTLINE_LABELS, MotionCorrection
 from .comparison_figure import comparison_figure
 from .vessel_figure import WINDOW_HU
 
 MARGIN_MM = 25.0
 AXIAL_COUNT = 3
+ROOT_HEIGHT_MM, ROOT_REACH_MM = 24.0, 35.0
 
 
 def around_vessels(correction: MotionCorrection) -> list[Volume]:
@@ -40,3 +41,18 @@ def stacks_figure(correction: MotionCorrection) -> Figure:
                 axes.axhline(row, xmax=0.1, color="gold", linewidth=1)
             axes.text(2, rows.mean(), str(number), color="gold", fontsize=8, verticalalignment="center")
     return figure
+
+
+def root_figure(correction: MotionCorrection) -> Figure | None:
+    """The lowest part of the outlined aorta, if there is one."""
+    if (outline := correction.outline) is None:
+        return None
+    aorta_mm = outline.to_mm(np.argwhere(outline.array == OUTLINE_LABELS["Aorta"])[:, ::-1])
+    if not len(aorta_mm := aorta_mm[correction.volume.contains(aorta_mm)]):
+        return None
+    root_mm = aorta_mm[aorta_mm[:, 2] < aorta_mm[:, 2].min() + ROOT_HEIGHT_MM].mean(axis=0)
+    before, after = (
+        crop_around(reorient(v), root_mm[None], ROOT_REACH_MM) for v in (correction.original, correction.volume)
+    )
+    _, row, number = np.clip(np.rint(before.to_index(root_mm)), 0, before.size - 1).astype(int).tolist()
+    return comparison_figure(before, after, {"Axial": (0, number), "Coronal": (1, row)}, WINDOW_HU)

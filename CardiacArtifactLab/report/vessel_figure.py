@@ -31,7 +31,7 @@ def vessel_figure(views: Mapping[str, tuple[Volume, VesselScores]]) -> Figure:
     grid = figure.add_gridspec(len(views) + 1, WORST_COUNT + 1, width_ratios=[5] + [1] * WORST_COUNT)
     curve = figure.add_subplot(grid[-1, 0], xlabel="Distance along the vessel (mm)", ylabel="Level", ylim=(0, 10))
     for row, (label, (volume, scores)) in enumerate(views.items()):
-        sections = straighten(volume, Centerline(first.name, first.points_mm)).array
+        sections = straighten(volume, Centerline(scores.name, scores.points_mm), scores.distance_mm).array
         strip = figure.add_subplot(grid[row, 0], sharex=curve, yticks=[])
         extent = (-VOXEL_MM / 2, (len(sections) - 0.5) * VOXEL_MM, -half_mm, half_mm)
         strip.imshow(sections[:, WIDTH // 2].T, "gray", clim=WINDOW_HU, extent=extent, aspect="auto")

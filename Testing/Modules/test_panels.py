@@ -173,6 +173,8 @@ def test_one_click_finds_the_coronaries_as_curves_and_shows_the_shots(host, hear
     found = panel.logic.relatedNodes(result, "found")
     assert "RCA" in [curve.GetName() for curve in found]
     assert panel.centerlineNodes() == found
+    [outline] = panel.logic.relatedNodes(result, "segmentation")
+    assert outline.GetSegmentation().GetSegmentIdBySegmentName("Heart")
     assert "2 shots of a scan with one tube" in panel.protocolLabel.text
     assert panel.logic.relatedNodes(result, "seams")[0].GetPolyData().GetNumberOfCells() > 0
     panel.findingsView.viewSelector.activated(len(found) + 1)

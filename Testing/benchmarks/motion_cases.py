@@ -20,8 +20,8 @@ for name in ("motion-2", "motion-3", "still-7", "fast-9", "dual-10", "flash-11",
     print(" ", result.protocol, [(end, shot.view_angle_deg) for end, shot in zip(ends, result.shots, strict=True)])
     print("  ", [tuple(vessel.summary.values()) for vessel in result.vessels])
     print(
-        f"  found {share_found(lines, found, 3):.2f} of the centerlines; with those:",
-        grade(case, cal.correct_motion(scan, found).volume),
+        f"  found {share_found(lines, found, 3):.2f} of the centerlines; the whole heart:",
+        grade(case, cal.correct_motion(scan).volume),
         flush=True,
     )
     levels[name] = np.concatenate([vessel.before.level for vessel in result.vessels])

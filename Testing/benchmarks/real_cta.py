@@ -1,16 +1,13 @@
 """real_cta.py DICOM_FOLDER: how compact the RCA becomes in the real gated CTA that ../shared/README.md describes."""
 
-import json
-import subprocess
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 from machine import SHARED
 
 import CardiacArtifactLab as cal
+from support.grading import run_tool
 from support.measuring import share_found
 
 PLAIN_TISSUE = {"blood": (290, 250), "muscle": (335, 195), "fat": (330, 78)}
@@ -18,10 +15,7 @@ PLAIN_TISSUE = {"blood": (290, 250), "muscle": (335, 195), "fat": (330, 78)}
 
 
 def focus(volume, line):
-    with tempfile.TemporaryDirectory() as folder:
-        cal.write_volume(volume, volume_file := Path(folder) / "volume.mha")
-        cal.write_centerlines([line], line_file := Path(folder) / "line.mrk.json")
-        return json.loads(subprocess.check_output([sys.executable, SHARED / "tools/focus.py", volume_file, line_file]))
+    return run_tool("focus.py", volume, [line])
 
 
 def thick_slices(volume, thickness_mm):
@@ -38,7 +32,8 @@ for name, volume in (("As it is", scan), ("2 mm slices", thick_slices(scan, 2.0)
     print(name, focus(volume, rca), focus(result.volume, rca), result.protocol, result.vessels[0].summary, flush=True)
 found = cal.find_coronaries(scan)
 print("Found", {line.name: round(line.distances_mm[-1]) for line in found}, share_found([rca], found, 5))
-print("With those", focus(cal.correct_motion(scan, found).volume, rca), flush=True)
+whole = cal.correct_motion(scan).volume
+print("Whole heart", focus(whole, rca), run_tool("bands.py", scan, whole), flush=True)
 warnings.simplefilter("ignore", cal.InputWarning)
 for name, (column, row) in PLAIN_TISSUE.items():
     line = cal.Centerline(name, scan.to_mm([[column, row, 70], [column, row, 110]]))

@@ -1,5 +1,6 @@
 """The shipped weights on public CT and on the cases of an independent simulator."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -22,7 +23,10 @@ def read_case(case):
 @cache
 def graded(case):
     result = cal.correct_motion(*read_case(case))
-    return grade(case, result.volume) | {"levels": np.concatenate([vessel.before.level for vessel in result.vessels])}
+    return grade(case, result.volume) | {
+        "levels": np.concatenate([vessel.before.level for vessel in result.vessels]),
+        "shots": len(result.shots),
+    }
 
 
 def test_motion_is_removed_and_a_still_scan_is_kept(shared):
@@ -49,6 +53,12 @@ def test_every_protocol_is_corrected(shared, name, removed, step_mm):
     assert figures["removed_aligned"] >= removed
     assert "step_mm" not in figures if step_mm is None else figures["step_mm"] <= step_mm
     assert figures["around_after_hu"] < figures["around_before_hu"]
+
+
+@pytest.mark.parametrize("name", ["motion-2", "motion-3", "still-7", "fast-9", "dual-10", "flash-11", "steps-12"])
+def test_no_heartbeat_is_invented_or_missed(shared, name):
+    case = shared / "cases" / name
+    assert graded(case)["shots"] == len(json.loads((case / "facts.json").read_text())["shots"])
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import slicer
-import vtk
 
 from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.core.volume import Volume
 
-from .bridge import write_volume_to_node
 from .result_set import PREFIX, ResultSet
 from .shapes import merged, points_of, tube
 
@@ -28,23 +26,8 @@ def add_lead_model(results: ResultSet, name: str, curves: Sequence[Centerline]) 
 
 
 def add_lead_segmentation(results: ResultSet, name: str, labels: Volume) -> None:
-    """A segment for each label. The slice views outline it, so that the corrected image stays visible."""
-    node, labelmap = (
-        results.add_placed("segmentation", "vtkMRMLSegmentationNode", name),
-        slicer.vtkMRMLLabelMapVolumeNode(),
-    )
-    node.SetAttribute(PREFIX + "Role", "segmentation")
-    node.CreateDefaultDisplayNodes()
-    node.GetDisplayNode().SetVisibility2DFill(False)
-    to_ras = vtk.vtkMatrix4x4()
-    for label in range(1, int(labels.array.max()) + 1):
-        write_volume_to_node(labels.with_array((labels.array == label).view("u1")), labelmap)
-        labelmap.GetIJKToRASMatrix(to_ras)
-        image = slicer.vtkOrientedImageData()
-        image.DeepCopy(labelmap.GetImageData())
-        image.SetGeometryFromImageToWorldMatrix(to_ras)
-        node.SetReferenceImageGeometryParameterFromVolumeNode(labelmap)
-        node.AddSegmentFromBinaryLabelmapRepresentation(image, f"Leads {label}", LEAD_COLOUR)
+    segments = {label: (f"Leads {label}", LEAD_COLOUR) for label in range(1, int(labels.array.max()) + 1)}
+    results.add_segmentation(name, labels, segments)
 
 
 def add_beat(

@@ -6,9 +6,9 @@ import qt
 import slicer
 
 from .centerline_selector import CenterlineSelection
-from .controls import add_field
+from .controls import add_field, plain_label
 from .findings_view import FindingsView
-from .result_set import related_nodes
+from .result_set import message_of, related_nodes
 from .volume_panel import VolumePanel, listed_nodes
 
 
@@ -32,6 +32,8 @@ class MotionPanel(VolumePanel, CenterlineSelection):
         return super().settings() | {"centerlines": self.centerlineNodes(), "tracePoints": self.parameters.tracePoints}
 
     def addResults(self, form: Any) -> None:
+        self.warningLabel = plain_label()
+        form.addRow(self.warningLabel)
         self.findingsView = FindingsView(form, self.jobControls)
 
     def enter(self) -> None:
@@ -42,6 +44,7 @@ class MotionPanel(VolumePanel, CenterlineSelection):
     def showParameters(self) -> None:
         self.showCenterlines()
         self.resultsSection.enabled = self.result() is not None
+        self.warningLabel.text = message_of(self.result())
         self.findingsView.show(self.result())
 
     def showResult(self) -> None:

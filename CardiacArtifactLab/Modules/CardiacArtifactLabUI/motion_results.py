@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from CardiacArtifactLab.motion.results import FlaggedSegment, MotionCorrection, VesselScores
+from CardiacArtifactLab.motion.results import OUTLINE_LABELS, FlaggedSegment, MotionCorrection, VesselScores
 from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
 from .result_set import RAW_NAME, ResultSet
 from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot, add_seams
+
+OUTLINE_COLOURS = {"Heart": (0.86, 0.37, 0.34), "Aorta": (0.95, 0.77, 0.3), "Still wall": (0.35, 0.55, 0.85)}
 
 
 def _findings(scores: VesselScores) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -33,6 +35,9 @@ def _add_shared(results: ResultSet, done: dict[str, Any]) -> None:
             results.add_curve(role, line)
     for name, volume in done["straightened"]:
         results.add_volume("straightened", f"{name} straightened", volume, placed=False)
+    if (outline := done["result"].outline) is not None:
+        segments = {label: (title, OUTLINE_COLOURS[title]) for title, label in OUTLINE_LABELS.items()}
+        results.add_segmentation("Heart outline", outline, segments)
     results.add_report(done["report"])
 
 
@@ -55,7 +60,7 @@ def build_score_nodes(done: dict[str, Any], source: Any, reference: Any) -> Any:
     add_score_plot(results, f"{name} score plot", [{"level": vessel} for vessel in shown])
     _add_shared(results, done)
     scans = [results.add_volume("phases", f"{name} {p}", volume) for p, volume in scoring.volumes.items()]
-    return results.finish(table, source or scans[0])
+    return results.finish(table, source or scans[0], scoring.warning)
 
 
 def _shots_message(correction: MotionCorrection) -> str:
@@ -86,4 +91,6 @@ def build_correction_nodes(done: dict[str, Any], source: Any, reference: Any) ->
     add_motion_arrows(results, f"{name} motion arrows", vessels)
     add_score_plot(results, f"{name} score plot", [{"before": v.before, "after": v.after} for v in vessels])
     _add_shared(results, done)
-    return results.finish(corrected, source or results.add_volume("phases", name, correction.original))
+    return results.finish(
+        corrected, source or results.add_volume("phases", name, correction.original), correction.warning
+    )

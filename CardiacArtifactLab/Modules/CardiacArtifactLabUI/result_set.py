@@ -108,6 +108,25 @@ class ResultSet:
         node.CreateDefaultDisplayNodes()
         return node
 
+    def add_segmentation(self, name: str, labels: Volume, segments: Mapping[int, tuple[str, Sequence[float]]]) -> None:
+        """`segments` are each label's name and colour. The slice views outline them, so the image stays visible."""
+        node, labelmap = (
+            self.add_placed("segmentation", "vtkMRMLSegmentationNode", name),
+            slicer.vtkMRMLLabelMapVolumeNode(),
+        )
+        node.SetAttribute(PREFIX + "Role", "segmentation")
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetVisibility2DFill(False)
+        to_ras = vtk.vtkMatrix4x4()
+        for label, (title, colour) in segments.items():
+            write_volume_to_node(labels.with_array((labels.array == label).view("u1")), labelmap)
+            labelmap.GetIJKToRASMatrix(to_ras)
+            image = slicer.vtkOrientedImageData()
+            image.DeepCopy(labelmap.GetImageData())
+            image.SetGeometryFromImageToWorldMatrix(to_ras)
+            node.SetReferenceImageGeometryParameterFromVolumeNode(labelmap)
+            node.AddSegmentFromBinaryLabelmapRepresentation(image, title, colour)
+
     def add_table(self, role: str, name: str, rows: Sequence[Mapping[str, Any]]) -> Any:
         node = self.add(role, "vtkMRMLTableNode", name)
         for title in rows[0]:

@@ -6,11 +6,13 @@ import numpy as np
 
 from ...core.progress import Progress, portion
 from ...core.volume import Volume
+from ..finding.region import Region
 from ..physics.field import parabola_terms, path_lengths_mm
 from ..results import CORRECTED, REALIGNED, STILL, Shot, VesselCorrection, VesselScores
 from ..scoring.scorer import Scorer
 from ..source.upright import UprightScan
 from .realignment import realign_shots
+from .recentring import recentred
 from .shot_correction import ShotCorrection
 
 
@@ -56,6 +58,8 @@ def assemble(
     volume: Volume,
     corrections: list[ShotCorrection],
     scorer: Scorer,
+    before: list[VesselScores],
+    region: Region,
     realign: bool,
     cascade: bool,
     progress: Progress,
@@ -67,9 +71,14 @@ def assemble(
         for correction in corrections:
             if correction.change_hu is not None:
                 result.array[correction.slices] += correction.change_hu
-        moved_mm = realign_shots(result, [c.shot for c in corrections if realign and c.may_move], points_mm)
+        moved_mm = realign_shots(result, [c.shot for c in corrections if realign and c.may_move], points_mm, region)
         start, done = done, (2 + done) / 3
-        after = scorer.score(result, portion(progress, start, done))
+        changed = moved_mm > 0
+        for correction in corrections:
+            changed[correction.shot.holds(points_mm)] |= correction.outcome == CORRECTED
+        free = np.split(changed, np.cumsum([len(line_mm) for line_mm in scorer.lines_mm])[:-1])
+        lines_mm = [recentred(result, *pair) for pair in zip(scorer.lines_mm, free, strict=True)]
+        after = scorer.score(result, portion(progress, start, done), lines_mm) if changed.any() else before
         levels = np.concatenate([vessel.level for vessel in after])
         checked = [c.checked(levels[c.shot.holds(points_mm)]) if cascade else c for c in corrections]
         if checked == corrections:

@@ -11,8 +11,10 @@ from ...core.files import FilePath
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
 from ...core.volume import Volume
-from ..finding.coronaries import find_coronaries
+from ..finding.coronaries import find_tree
+from ..finding.outline import outline_heart
 from ..finding.presence import warn_about_misses
+from ..finding.region import Region, region_of
 from ..networks.ensembles import MotionNetworks
 from ..protocol.shots import Protocol, find_shots
 from ..results import NO_VIEW_ANGLE, MotionCorrection, Shot, VesselCorrection, VesselScores
@@ -22,6 +24,8 @@ from ..source.spans import Span, spans_of
 from ..source.upright import UprightScan, checked_lines
 from .assembly import Assembly, assemble
 from .shot_correction import ShotCorrection, ShotCorrector
+
+REGIONS = ("heart", "vessels")
 
 
 def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Sequence[float] | None) -> list[Shot]:
@@ -34,7 +38,10 @@ def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Seque
             "Give one angle, or the shot boundaries and one angle per shot."
         )
     pairs = zip(shots, np.broadcast_to(angles_deg, len(shots)), strict=True)
-    return [replace(shot, view_angle_deg=float(angle_deg % 180)) for shot, angle_deg in pairs]
+    return [
+        replace(shot, view_angle_deg=float(angle_deg % 180), agreement=shot.agreement or 1.0)
+        for shot, angle_deg in pairs
+    ]
 
 
 def _warn_if_unexplained(corrections: list[ShotCorrection]) -> None:
@@ -57,6 +64,7 @@ class _Request:
 
 def _corrected(
     scan: UprightScan,
+    region: Region,
     raw: RawScan | None,
     request: _Request,
     tags: Mapping[str, str],
@@ -70,15 +78,18 @@ def _corrected(
     scorer = Scorer(scan, networks)
     warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
     progress(0.08, "Reading the protocol")
-    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, scorer.jumps, networks, stated, tags)
+    levels = np.concatenate([vessel.level for vessel in before])
+    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, levels, scorer.jumps, networks, stated, tags)
     if has_angles:
         shots = _with_angles(shots, request.angles_deg - scan.turn_deg, stated.boundaries_mm)
-    corrector = ShotCorrector(scan, scorer.coarse, raw, before, networks, request.iterations, request.cascade)
+    corrector = ShotCorrector(scan, region, scorer.coarse, raw, before, networks, request.iterations, request.cascade)
     corrections, done = [], 0.15
     for shot in shots:
         start, done = done, done + 0.75 * shot.holds(scorer.points_mm).mean()
         corrections.append(corrector.correct(shot, has_angles, portion(progress, start, done)))
-    assembled = assemble(scan.volume, corrections, scorer, request.realign, request.cascade, portion(progress, done, 1))
+    assembled = assemble(
+        scan.volume, corrections, scorer, before, region, request.realign, request.cascade, portion(progress, done, 1)
+    )
     _warn_if_unexplained(assembled.corrections)
     return assembled, before
 
@@ -87,6 +98,7 @@ def correct_motion(
     source: Volume | Scan,
     centerlines: Sequence[Centerline] | None = None,
     *,
+    region: str | None = None,
     view_angle_deg: float | Sequence[float] | None = None,
     shot_boundaries_mm: Sequence[float] | None = None,
     tubes: int | None = None,
@@ -99,7 +111,7 @@ def correct_motion(
     device: str = "auto",
     progress: Progress = silent,
 ) -> MotionCorrection:
-    """Correct coronary motion around a tree, a segment or one point.
+    """Correct coronary motion in the whole heart, or around a tree, a segment or one point.
 
     A shot is a stack of slices that were measured in one heartbeat. Networks estimate how the heart moved during
     each, and the image is recomputed from the scan with that motion undone. The protocol of a volume is read from
@@ -108,6 +120,8 @@ def correct_motion(
     Args:
         source: A coronary CT angiography in HU, or a raw scan.
         centerlines: The vessels to correct, in LPS millimetres. Without them, the coronaries are found.
+        region: "heart" corrects the whole heart, and "vessels" only 29 mm around the centerlines. By default it is
+            the heart, unless centerlines are given.
         view_angle_deg: The view angle in degrees, in the middle of each shot: one for all, or one for each from the
             feet up.
         shot_boundaries_mm: The heights (LPS z, in mm) at which two shots meet; empty for a single shot.
@@ -133,6 +147,7 @@ def correct_motion(
         >>> result = cal.correct_motion(volume, centerlines, iterations=2)
         >>> cal.write_volume(result.volume, "corrected.nrrd")
     """
+    require_choice("region", region := region or REGIONS[centerlines is not None], REGIONS)
     require_range("The number of iterations", iterations, 1, 100)
     require_choice("number of tubes", "1" if tubes is None else str(tubes), ("1", "2"))
     require_range("The turn of the view angle in degrees per mm", turn_deg_per_mm or 0, -20, 20)
@@ -142,26 +157,33 @@ def correct_motion(
     stated = Protocol(shot_boundaries_mm, int(tubes) if tubes else None, turn_deg_per_mm)
     if isinstance(source, Scan) and (len(angles_deg) or any(value is not None for value in vars(stated).values())):
         raise InputError("A raw scan knows its view angles and shots. Leave those options out.")
-    networks = MotionNetworks(model, device)
+    networks, outline, warning, whole_heart = MotionNetworks(model, device), None, "", region == "heart"
     if centerlines is None:
         share, progress = portion(progress, 0, 0.15), portion(progress, 0.15, 1)
-        centerlines = find_coronaries(source, phase_percent=phase_percent, model=model, device=device, progress=share)
+        (tree := find_tree(source, phase_percent, networks, device, share)).warn_if_incomplete()
+        centerlines, outline, warning = tree.lines, tree.outline, tree.warning
     original, raw = open_source(source, centerlines, phase_percent, device, portion(progress, 0, 0.2))
     progress = portion(progress, 0.2 if raw else 0, 1)
     lines, volume, shots = checked_lines(original, centerlines), None, []
+    if whole_heart and outline is None:
+        outline = outline_heart(original, networks)
+    heart_mm = outline.points_mm("sac") if outline and whole_heart else None
     vessels: dict[int, VesselCorrection] = {}
     request = _Request(stated, angles_deg, realign, iterations, cascade)
     # Angles that are counted by shot need all shots at once.
-    whole = raw is not None or len(angles_deg) > 1
+    whole = whole_heart or raw is not None or len(angles_deg) > 1
     for span in [Span(slice(None), list(range(len(lines))), 0, 1)] if whole else spans_of(original, lines):
-        scan = UprightScan(original, [lines[number] for number in span.lines], raw is None, span.slices)
+        scan = UprightScan(original, [lines[number] for number in span.lines], raw is None, span.slices, heart_mm)
         if not span.start:
             scan.warn_about_limits()
         share = portion(progress, span.start, span.stop)
-        assembled, before = _corrected(scan, raw, request, original.tags, networks, share)
+        assembled, before = _corrected(
+            scan, region_of(scan, outline, whole_heart), raw, request, original.tags, networks, share
+        )
         volume = scan.original_plus(assembled.change_hu, volume)
         vessels |= dict(zip(span.lines, assembled.vessels(scan, before), strict=True))
         shots += [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in assembled.shots]
         del scan, assembled
     assert volume is not None
-    return MotionCorrection(volume, original, [vessels[number] for number in range(len(lines))], shots)
+    ordered = [vessels[number] for number in range(len(lines))]
+    return MotionCorrection(volume, original, ordered, shots, outline.labels if outline else None, warning)

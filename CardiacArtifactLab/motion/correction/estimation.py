@@ -10,10 +10,13 @@ from ...core.progress import Progress, portion
 from ...core.volume import Volume
 from ..earlier.ensembles import VECTOR_TASK
 from ..earlier.evidence import vector_evidence
+from ..finding.region import Region
 from ..networks.ensembles import MotionNetworks
 from ..networks.patches import compress
-from ..networks.stacks import choose_anchors
+from ..networks.stacks import ANCHOR_STEP_MM, choose_anchors
+from ..networks.trace_network import Reading
 from ..physics.field import POOL_MM, TERMS, Evidence, MotionField, fit_field, likeliest_sizes_mm, path_lengths_mm
+from ..physics.lattice import distance_mm
 from ..results import Shot
 from .blocks import Block
 from .compensation import Compensation
@@ -26,19 +29,33 @@ AVERAGED_FROM = 4
 MEMORY = 0.4
 """Late iterations see each patch in another quarter turn, so their evidence is averaged."""
 SETTLED_MM = 0.12
+MOST_POINTS = 300
+"""A shot with more is read at longer steps, and its evidence is pooled in larger cubes."""
+PROBES_APART_MM = 10.0
+
+
+def probes_of(region: Region, shot: Shot, vessels_mm: np.ndarray) -> np.ndarray:
+    """The probes of a shot, but for those that the patches around its vessels cover."""
+    probes_mm = region.probes_mm[shot.holds(region.probes_mm)]
+    return probes_mm[distance_mm(probes_mm, vessels_mm, 99) > PROBES_APART_MM]
 
 
 def _measure(
     blocks: list[Block], within_mm: np.ndarray, tangents: np.ndarray, networks: MotionNetworks, iteration: int
 ) -> list[Evidence]:
-    """The evidence about the motion in the blocks, the traces' first, from a look with the paths `within_mm` undone."""
+    """The evidence about the motion in the blocks, the traces' first, from a look with the paths `within_mm` undone.
+
+    The first blocks lie on vessels with these `tangents`, and the others are probes.
+    """
     numbers, shot, centres_mm = range(len(blocks)), blocks[0].shot, np.array([block.centre_mm for block in blocks])
     patches_hu = np.stack(list(threaded_map(lambda n: blocks[n].patch(within_mm[n]), numbers)))
     reading = networks.read(compress(patches_hu), iteration)
-    parts = [trace_evidence(reading, shot, centres_mm, tangents).on_top_of(within_mm)]
+    on = slice(len(tangents))
+    traces = trace_evidence(Reading(*(part[on] for part in reading)), shot, centres_mm[on], tangents)
+    parts = [traces.on_top_of(within_mm[on])]
     if shot.tubes == 1 and networks.is_own(VECTOR_TASK):
-        volumes = [blocks[n].volume(within_mm[n]) for n in numbers]
-        parts.append(vector_evidence(volumes, shot, parts[0].points_mm, networks).on_top_of(within_mm))
+        volumes = [blocks[n].volume(within_mm[n]) for n in numbers[on]]
+        parts.append(vector_evidence(volumes, shot, traces.points_mm, networks).on_top_of(within_mm[on]))
     if iteration >= TRACE_ALONE:
         artifacts = reading.artifact.numpy()
         products = threaded_map(lambda n: patch_products(patches_hu[n], artifacts[n], shot, centres_mm[n, 2]), numbers)
@@ -52,18 +69,20 @@ def estimate_field(
     shot: Shot,
     points_mm: np.ndarray,
     tangents: np.ndarray,
+    region: Region,
     networks: MotionNetworks,
     iterations: int,
     progress: Progress,
 ) -> MotionField:
     """The motion in one shot's slices. It stops before `iterations` when the field has settled."""
-    anchors = choose_anchors(points_mm)
+    anchors = choose_anchors(points_mm, ANCHOR_STEP_MM * max(np.sqrt(len(points_mm) / MOST_POINTS), 1))
+    places_mm = np.concatenate([points_mm[anchors], probes_of(region, shot, points_mm)])
 
     def cut(stack: Volume) -> list[Block]:
-        return list(threaded_map(lambda n: Block.around(points_mm[n], stack, shot), anchors))
+        return list(threaded_map(lambda n: Block.around(places_mm[n], stack, shot), range(len(places_mm))))
 
     blocks = cut(compensation.stack)
-    centres_mm = np.array([block.centre_mm for block in blocks])
+    centres_mm, on_vessels = np.array([block.centre_mm for block in blocks]), slice(len(anchors))
     field = in_blocks = MotionField(centres_mm[:1], np.zeros((1, TERMS, 3)))
     looks: list[Evidence] = []
     for iteration in range(iterations):
@@ -72,15 +91,17 @@ def estimate_field(
         if compensation.is_due(iteration, path_lengths_mm(last_mm)):
             share = portion(progress, iteration / iterations, (iteration + 1) / iterations, step)
             blocks, in_blocks = cut(compensation.recomputed(field, share)), field
-        parts = _measure(blocks, last_mm - in_blocks.at(centres_mm), tangents[anchors], networks, iteration)
-        parts = [part.on_top_of(in_blocks.at(part.points_mm)) for part in parts]
+        used = on_vessels if iteration < TRACE_ALONE else slice(None)
+        within_mm = (last_mm - in_blocks.at(centres_mm))[used]
+        parts = _measure(blocks[used], within_mm, tangents[anchors], networks, iteration)
+        parts = [part.on_top_of(in_blocks.at(part.points_mm)).before_scaling(region.freedom) for part in parts]
         if iteration < TRACE_ALONE:
             sizes_mm = likeliest_sizes_mm(parts[0])
         if iteration >= AVERAGED_FROM:
             parts = [*(part * (1 - MEMORY) for part in parts), looks[-1] * MEMORY]
-        looks.append(reduce(add, parts).pooled(POOL_MM))
-        field = fit_field(looks[-1], sizes_mm)
-        changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2)).mean()
+        looks.append(reduce(add, parts).pooled(POOL_MM * max(np.cbrt(len(places_mm) / MOST_POINTS), 1)))
+        field = fit_field(looks[-1], sizes_mm, region.freedom)
+        changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2))[on_vessels].mean()
         if iteration > AVERAGED_FROM and changed_mm < SETTLED_MM:
             break
     return field

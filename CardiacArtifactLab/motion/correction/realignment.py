@@ -4,6 +4,7 @@ A shot alone cannot say where its vessels lie, and the heart does not return to 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
@@ -11,6 +12,7 @@ from operator import add
 import numpy as np
 
 from ...core.volume import Volume, slab
+from ..finding.region import Region
 from ..networks.stacks import slices_of
 from ..physics.field import MotionField, correlation, solve_weights
 from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
@@ -60,11 +62,12 @@ def _find_moves(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) ->
     return {shot: f for shot, f, mm in zip(shots, fields, moves_mm, strict=True) if mm.max(initial=0) >= LEAST_MOVE_MM}
 
 
-def _move_back(stack: Volume, move: MotionField, points_mm: np.ndarray) -> None:
-    """Move one shot's slices back, in place. The move comes to rest 29 mm from the points."""
+def _move_back(stack: Volume, move: MotionField, region: Region) -> None:
+    """Move one shot's slices back, in place. The move comes to rest 29 mm from the region, or at the wall."""
     slice_stride, cell, _ = strides_of(stack, LATTICE_MM)
     lattice, count = lattice_mm(stack, (slice_stride, cell, cell)), len(stack.array)
-    shifts = move.on_lattice(lattice)[0] * fade(distance_mm(lattice, points_mm, FADE_MM[1]), *FADE_MM)
+    shifts = replace(move, freedom=region.freedom).on_lattice(lattice)[0]
+    shifts = shifts * fade(distance_mm(lattice, region.points_mm, FADE_MM[1]), *FADE_MM)
     shifts = upsample(shifts / stack.spacing_mm[:, None, None, None], [count], [slice_stride])
     wanted, moved = wanted_cells(np.abs(shifts).sum(axis=0)), np.zeros(stack.array.shape, np.float32)
     add_warped(moved, interpolation_values(stack.array), 0, shifts, cell, wanted, 1.0)
@@ -72,11 +75,11 @@ def _move_back(stack: Volume, move: MotionField, points_mm: np.ndarray) -> None:
     np.copyto(stack.array, moved, where=done)
 
 
-def realign_shots(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) -> np.ndarray:
+def realign_shots(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray, region: Region) -> np.ndarray:
     """Realign some shots of an upright volume in place, and return how far each point was moved."""
     moved_mm = np.zeros(len(points_mm))
     for shot, move in _find_moves(volume, shots, points_mm).items():
-        _move_back(slab(volume, slices_of(shot, volume)), move, points_mm)
+        _move_back(slab(volume, slices_of(shot, volume)), move, region)
         rows = shot.holds(points_mm)
         moved_mm[rows] = np.linalg.norm(move.at(points_mm[rows]), axis=(1, 2))
     return moved_mm

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.centerline import tangents
 from ...core.progress import Progress, portion
 from ...core.volume import Volume, slab
+from ..finding.region import Region
 from ..networks.ensembles import MotionNetworks
 from ..networks.stacks import on_network_pixels, on_network_slices, slices_of
 from ..physics.field import TERMS, path_lengths_mm
@@ -14,16 +15,19 @@ from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTE
 from ..source.raw import RawScan
 from ..source.upright import UprightScan
 from .cascade import (
+    SHARP_LEVEL,
     artifact_sizes,
     clearly_better,
     correction_weight,
     got_worse,
+    keep_even,
     needs_correction,
     scores_worse,
     shows_motion,
+    worth_trying,
 )
 from .compensation import Compensation, ImageCompensation, RawCompensation
-from .estimation import estimate_field
+from .estimation import estimate_field, probes_of
 
 LEAST_AGREEMENT = 0.2
 DOUBTFUL_AGREEMENT = 0.5
@@ -48,14 +52,18 @@ class ShotCorrection:
     def taken_back(self) -> "ShotCorrection":
         """Without the change. If the shot then stays blurred it cannot be registered, and is not moved either."""
         blurred = bool(np.median(self.levels) >= FLAG_LEVEL)
-        reason = NO_VIEW_ANGLE if self.protocol_in_doubt and shows_motion(np.median(self.levels)) else NOT_BETTER
-        outcome = np.where(shows_motion(self.levels) | (self.outcome == CORRECTED), reason, self.outcome).astype(object)
+        reason = NO_VIEW_ANGLE if self.protocol_in_doubt and np.median(self.levels) >= SHARP_LEVEL else NOT_BETTER
+        outcome = np.where(
+            self.levels >= SHARP_LEVEL, reason, np.where(self.outcome == NO_VESSEL, NO_VESSEL, STILL)
+        ).astype(object)
         return ShotCorrection(self.shot, self.levels, outcome, 0 * self.terms_mm, self.protocol_in_doubt, not blurred)
 
     def checked(self, levels_after: np.ndarray) -> "ShotCorrection":
         """Itself if the levels bear it out; or else without its change, and failing that without its move."""
         worse = scores_worse(self.levels, levels_after)
-        if self.change_hu is not None and (worse or not (self.convincing or clearly_better(self.levels, levels_after))):
+        moving = shows_motion(self.levels)
+        better = clearly_better(self.levels[moving], levels_after[moving])
+        if self.change_hu is not None and (worse or not (self.convincing or better)):
             return self.taken_back()
         return replace(self, may_move=False) if worse and self.may_move else self
 
@@ -65,6 +73,7 @@ class ShotCorrector:
     """`coarse` is the scan on the network's pixels, and `scores` are those of the scan."""
 
     scan: UprightScan
+    region: Region
     coarse: Volume
     raw: RawScan | None
     scores: list[VesselScores]
@@ -80,7 +89,7 @@ class ShotCorrector:
         outcome, terms_mm = np.where(on_vessel, STILL, NO_VESSEL).astype(object), np.zeros((len(levels), TERMS, 3))
         agreement = shot.agreement if self.cascade and not angle_is_given else 1
         untouched = ShotCorrection(shot, levels, outcome, terms_mm, agreement < DOUBTFUL_AGREEMENT, on_vessel.any())
-        if not (shows_motion(levels) if self.cascade else on_vessel).any():
+        if not (worth_trying(levels) if self.cascade else on_vessel.any()):
             return untouched
         if agreement < LEAST_AGREEMENT:
             return untouched.taken_back()
@@ -89,6 +98,8 @@ class ShotCorrector:
 
     def _compensation(self, shot: Shot, points_mm: np.ndarray) -> Compensation:
         stack = on_network_slices(slab(self.coarse, slices_of(shot, self.coarse)))
+        if len(self.region.probes_mm):
+            points_mm = np.concatenate([points_mm, self.region.points_mm[shot.holds(self.region.points_mm)]])
         if self.raw:
             return RawCompensation(self.raw, stack, shot, points_mm)
         return ImageCompensation(self.scan.volume, stack, shot, points_mm)
@@ -98,27 +109,34 @@ class ShotCorrector:
     ) -> ShotCorrection:
         shot = untouched.shot
         compensation, estimating = self._compensation(shot, points_mm), portion(progress, 0, 0.7)
-        field = estimate_field(compensation, shot, points_mm, directions, self.networks, self.iterations, estimating)
+        field = estimate_field(
+            compensation, shot, points_mm, directions, self.region, self.networks, self.iterations, estimating
+        )
         slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
         terms_mm, outcome = field.at(points_mm), np.full(len(points_mm), CORRECTED, object)
         tried = replace(untouched, outcome=outcome, terms_mm=terms_mm, slices=slices, change_hu=change_hu)
         if not self.cascade:
             return tried
+        keep_even(slab(self.scan.volume, slices), change_hu)
         change = slab(self.scan.volume, slices).with_array(change_hu)
         stack, coarse_change = (
             compensation.stack,
             on_network_slices(on_network_pixels(slab(change, slices_of(shot, change)))),
         )
+        places_mm, on = np.concatenate([points_mm, probes_of(self.region, shot, points_mm)]), slice(len(points_mm))
         before, after = (
-            artifact_sizes(stack.with_array(array), points_mm, self.networks)
+            artifact_sizes(stack.with_array(array), places_mm, self.networks)
             for array in (stack.array, stack.array + coarse_change.array)
         )
-        outcome[got_worse(before, after)] = NOT_BETTER
-        still = ~needs_correction(untouched.levels, path_lengths_mm(terms_mm))
-        outcome[still] = untouched.outcome[still]
-        if (kept := outcome != CORRECTED).all():
+        corrected = ~(worse := got_worse(before, after))
+        corrected[on] &= needs_correction(untouched.levels, path_lengths_mm(terms_mm))
+        if not corrected[on].any():
             return untouched.taken_back()
-        if kept.any():
-            change_hu *= correction_weight(change, points_mm, outcome)
-            terms_mm[kept] = 0
-        return replace(tried, convincing=clearly_better(before, after) and not untouched.protocol_in_doubt)
+        outcome = np.where(corrected[on], CORRECTED, untouched.outcome).astype(object)
+        outcome[worse[on] & (untouched.levels >= SHARP_LEVEL)] = NOT_BETTER
+        if not corrected.all():
+            change_hu *= correction_weight(change, places_mm, corrected, points_mm[worse[on]])
+            terms_mm[~corrected[on]] = 0
+        moving = shows_motion(untouched.levels)
+        convincing = clearly_better(before[on][moving], after[on][moving]) and not untouched.protocol_in_doubt
+        return replace(tried, outcome=outcome, convincing=convincing)

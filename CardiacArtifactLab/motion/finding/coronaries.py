@@ -1,51 +1,106 @@
 """Finding the coronaries from end to end."""
 
+from collections import Counter
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...anatomy.resampling import resampled
 from ...core.centerline import Centerline, runs_of
-from ...core.errors import InputError
+from ...core.errors import warn
 from ...core.files import FilePath
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
-from ...core.volume import Volume, crop_around, reorient, require_hounsfield, slab
+from ...core.volume import Volume, crop_around, reorient, require_hounsfield
 from ..networks.ensembles import MotionNetworks
+from ..networks.outline_network import MAIN_ARTERIES
 from ..networks.stacks import on_network_pixels
-from ..physics.lattice import distance_mm
 from ..protocol.seams import clear_seams, jumps
 from ..source.raw import overview
-from ..source.upright import UprightScan, checked_lines
-from .heart import chamber_points_mm
-from .linking import link_ridges
-from .naming import named
+from ..source.upright import UprightScan
+from .linking import link_branches
+from .main_arteries import main_arteries, missing_arteries
+from .outline import HeartOutline, NoCoronaries, outline_heart
 from .presence import SHORTEST_MISS_POINTS, on_vessel
 from .ridges import VOXEL_MM, ridge_map
 
-HEART_MARGIN_MM = 60.0
-"""From the contrast to the farthest coronary, across a right heart that saline has washed out."""
-UNDERSIDE_MM = 15.0
-"""Below the lowest contrast lie only a ventricle's wall and its fat, and then the abdomen."""
-ROOTED_WITHIN_MM = 22.0
-"""Some part of a coronary tree comes this close to a chamber's core: 6 mm of blood, 11 of wall and 5 of fat."""
+MARGIN_MM = 10.0
+ON_HEART = (0.1, 0.3)
+"""Between these values of the outline's sac, a ridge fades in."""
 LEAST_LENGTH_MM = 40.0
-BASE_HEIGHT_MM = 50.0
+REMEDY = (
+    "What is missing has no score. It may be torn by motion, occluded or small, so look at it in the scan; "
+    "to include it, trace it through a few points and give it as a centerline."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CoronaryTree:
+    """`missing` has a sentence for each main artery that is absent or much too short."""
+
+    lines: list[Centerline]
+    outline: HeartOutline
+    missing: dict[str, str]
+
+    @property
+    def warning(self) -> str:
+        return " ".join([*self.missing.values(), REMEDY]) if self.missing else ""
+
+    def warn_if_incomplete(self) -> None:
+        if self.warning:
+            warn(self.warning)
 
 
 def _confirmed(volume: Volume, lines: list[Centerline], networks: MotionNetworks) -> list[Centerline]:
     """Without the ends on which the trace network, which looks closer, sees no vessel."""
     lines = [
-        Centerline("", line.points_mm[run]) for line in lines for run in runs_of(volume.is_measured(line.points_mm))
+        Centerline(line.name, line.points_mm[runs[0].start : runs[-1].stop])
+        for line in lines
+        if (runs := runs_of(volume.is_measured(line.points_mm)))
     ]
     if not lines:
         return []
-    scan, kept = UprightScan(volume, checked_lines(volume, lines)), []
+    scan, kept = UprightScan(volume, lines), []
     coarse = on_network_pixels(scan.volume)
     seams = clear_seams(jumps(coarse, np.concatenate(scan.stations_mm)))
-    for points_mm in scan.stations_mm:
+    for line, points_mm in zip(lines, scan.stations_mm, strict=True):
         seen = np.flatnonzero(on_vessel(coarse, seams, points_mm, networks))
         if len(seen) >= SHORTEST_MISS_POINTS:
-            kept.append(Centerline("", scan.to_lps(points_mm[seen[0] : seen[-1] + 1])))
+            kept.append(Centerline(line.name, scan.to_lps(points_mm[seen[0] : seen[-1] + 1])))
     return kept
+
+
+def _numbered(lines: list[Centerline]) -> list[Centerline]:
+    counts, numbered = Counter[str](), []
+    for line in lines:
+        counts[line.name] += 1
+        name = line.name if line.name in MAIN_ARTERIES else f"{line.name} {counts[line.name]}"
+        numbered.append(Centerline(name, line.points_mm))
+    return numbered
+
+
+def find_tree(
+    source: Volume | Scan, phase_percent: float | None, networks: MotionNetworks, device: str, progress: Progress
+) -> CoronaryTree:
+    start = 0.7 * isinstance(source, Scan)
+    require_hounsfield(volume := overview(source, phase_percent, device, portion(progress, 0, start)))
+    progress = portion(progress, start, 1)
+    progress(0, "Outlining the heart")
+    outline = outline_heart(volume, networks)
+    sac_mm, aorta_mm = outline.points_mm("sac"), outline.points_mm("aorta")
+    heart = resampled(crop_around(reorient(volume), sac_mm, MARGIN_MM), np.full(3, VOXEL_MM))
+    ridges = ridge_map(heart, outline.blood_hu, networks, portion(progress, 0.1, 0.6))
+    ridges.array[:] *= np.interp(outline.on("sac", ridges), ON_HEART, [0, 1]) * (1 - outline.on("wall", ridges))
+    progress(0.6, "Linking the coronaries")
+    mains = main_arteries(ridges, outline)
+    base_mm = aorta_mm.mean(axis=0) if len(aorta_mm) else np.append(sac_mm.mean(axis=0)[:2], sac_mm[:, 2].max())
+    lines = _numbered(_confirmed(volume, mains + link_branches(ridges, mains, base_mm), networks))
+    if sum(line.distances_mm[-1] for line in lines) < LEAST_LENGTH_MM:
+        raise NoCoronaries(
+            "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
+            "or give centerlines."
+        )
+    return CoronaryTree(lines, outline, missing_arteries(lines, outline))
 
 
 def find_coronaries(
@@ -58,8 +113,9 @@ def find_coronaries(
 ) -> list[Centerline]:
     """Find the centerlines of the coronary arteries, sharp or blurred by motion.
 
-    A network marks the middle of each artery, and cheapest paths link the marks across gaps and seams. The volume
-    may be a whole scan or a slab of the heart, with or without the aorta.
+    One network outlines the heart and the grooves of its main arteries, and another marks the middle of each artery.
+    Cheapest paths link the marks across gaps and seams. The volume may be a whole scan or a slab of the heart, with
+    or without the aorta. A main artery that is missing or much too short gets a warning.
 
     Args:
         source: A coronary CT angiography in HU, or a raw scan.
@@ -69,33 +125,12 @@ def find_coronaries(
         progress: Called with the fraction done and the name of the step; raise `Cancelled` in it to stop.
 
     Returns:
-        Centerlines in LPS millimetres: RCA, LAD and LCX where it can tell them, then "Vessel 1" and so on.
+        Centerlines in LPS millimetres: RCA, LAD and LCX, then "RCA branch 1" and so on, then "Vessel 1" and so on.
 
     Example:
         >>> heart = cal.make_phantom(1, size=(128, 128, 48), spacing_mm=(1, 1, 1)).volume
         >>> cal.write_centerlines(cal.find_coronaries(heart), "found.mrk.json")
     """
-    networks, start = MotionNetworks(model, device), 0.7 * isinstance(source, Scan)
-    require_hounsfield(volume := overview(source, phase_percent, device, portion(progress, 0, start)))
-    progress = portion(progress, start, 1)
-    progress(0, "Finding the heart")
-    coarse = resampled(reorient(volume), np.full(3, VOXEL_MM))
-    chambers_mm = chamber_points_mm(coarse)
-    heart = crop_around(coarse, chambers_mm, HEART_MARGIN_MM)
-    lowest = max(int(heart.to_index(chambers_mm)[:, 2].min() - UNDERSIDE_MM / VOXEL_MM), 0)
-    ridges = ridge_map(slab(heart, slice(lowest, None)), networks, portion(progress, 0.1, 0.9))
-    progress(0.9, "Linking the coronaries")
-    centre_mm = np.median(chambers_mm, axis=0)
-    lines = [
-        line
-        for tree in link_ridges(ridges, centre_mm + [-15, -10, BASE_HEIGHT_MM])
-        if min(distance_mm(line.points_mm, chambers_mm, 99).min() for line in tree) < ROOTED_WITHIN_MM
-        for line in tree
-    ]
-    lines = _confirmed(volume, lines, networks)
-    if sum(line.distances_mm[-1] for line in lines) < LEAST_LENGTH_MM:
-        raise InputError(
-            "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
-            "or give centerlines."
-        )
-    return named(lines, centre_mm)
+    tree = find_tree(source, phase_percent, MotionNetworks(model, device), device, progress)
+    tree.warn_if_incomplete()
+    return tree.lines

@@ -1,4 +1,6 @@
-"""From a map of ridges to a tree: cheapest paths along them, across gaps and seams."""
+"""From a map of ridges to branches: cheapest paths along them, across gaps and seams."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -8,6 +10,7 @@ from scipy.spatial import KDTree
 from ...core.centerline import Centerline, runs_of, smoothed
 from ...core.trees import distances_from, graph_of, highest_of_each, path_to_tree
 from ...core.volume import Volume
+from ..physics.lattice import distance_mm
 
 SURE = 0.21
 FAINT = 0.04
@@ -17,7 +20,6 @@ COVERED_MM = 4.5
 LEAST_BRANCH_MM = 6.0
 LEAST_TREE_MM = 10.0
 """Both are lengths weighted by the ridge's height."""
-ROUND_TRIP_MM, OSTIA_APART_MM = 150.0, 35.0
 SHORTEST_GAP_VOXELS, LOOK_VOXELS, STRAIGHT_COSINE = 3, 7, 0.5
 SMOOTHING_MM = 1.5
 
@@ -26,14 +28,14 @@ def _worth_mm(path: np.ndarray, points_mm: np.ndarray, heights: np.ndarray) -> f
     return float(np.linalg.norm(np.diff(points_mm[path], axis=0), axis=1) @ heights[path[1:]])
 
 
-def _roots(costs: sparse.csr_matrix, points_mm: np.ndarray, to_base_mm: np.ndarray) -> np.ndarray:
-    """Each part starts nearest to the base. The left and the right tree may meet at their ends, so a part that returns
-    to the base after a long way round starts there too."""
-    parts = csgraph.connected_components(costs, directed=False)[1]
-    roots = highest_of_each(parts, -to_base_mm)
-    returned = np.where(_along_mm(costs, points_mm, roots)[0] > ROUND_TRIP_MM, to_base_mm, np.inf)
-    again = highest_of_each(parts, -returned)
-    return np.union1d(roots, again[returned[again] < to_base_mm[roots] + OSTIA_APART_MM])
+def ridge_graph(voxels: np.ndarray, points_mm: np.ndarray, heights: np.ndarray) -> sparse.csr_matrix:
+    """Neighbouring voxels are linked, and cheaply where the ridge is high."""
+    edges = KDTree(voxels).query_pairs(1.8, output_type="ndarray")
+    return graph_of(points_mm, edges, (heights[edges].mean(axis=1) + 0.03) ** -2.0)
+
+
+def ridge_line(name: str, path_mm: np.ndarray) -> Centerline:
+    return Centerline(name, smoothed(path_mm, SMOOTHING_MM)).resampled(1.0)
 
 
 def _along_mm(costs: sparse.csr_matrix, points_mm: np.ndarray, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,20 +59,29 @@ def _pieces(path: np.ndarray, points_mm: np.ndarray, heights: np.ndarray) -> lis
     return [*pieces, path[start:]]
 
 
-def link_ridges(ridges: Volume, base_mm: np.ndarray) -> list[list[Centerline]]:
-    """The trees, the surest first. Each starts nearest to `base_mm`, and has its longest path first."""
-    sure = ridges.array >= SURE
-    near = ndimage.maximum_filter(sure, 2 * GAP_VOXELS + 1)
-    voxels = np.argwhere(ndimage.binary_propagation(near, mask=near | (ridges.array >= FAINT)))
-    if not len(voxels):
+def link_branches(ridges: Volume, mains: Sequence[Centerline], base_mm: np.ndarray) -> list[Centerline]:
+    """The branches of each main artery, in their order from its origin.
+
+    Then come the vessels that join none, the surest first. Those start nearest to `base_mm`.
+    """
+    sure, seeds = ridges.array >= SURE, np.zeros(ridges.array.shape, int)
+    mains_mm = np.concatenate([np.zeros((0, 3)), *(line.points_mm for line in mains)])
+    names = [line.name for line in mains for _ in line.points_mm]
+    seeds[tuple(np.clip(np.rint(ridges.to_index(mains_mm)), 0, ridges.size - 1).astype(int).T[::-1])] = range(
+        1, len(names) + 1
+    )
+    near = ndimage.maximum_filter(sure | (seeds > 0), 2 * GAP_VOXELS + 1)
+    if not len(voxels := np.argwhere(ndimage.binary_propagation(near, mask=near | (ridges.array >= FAINT)))):
         return []
-    points_mm, heights = ridges.to_mm(voxels[:, ::-1]), ridges.array[tuple(voxels.T)]
-    edges, nearby = KDTree(voxels).query_pairs(1.8, output_type="ndarray"), KDTree(points_mm)
-    costs = graph_of(points_mm, edges, (heights[edges].mean(axis=1) + 0.03) ** -2.0)
+    points_mm, heights, seed = ridges.to_mm(voxels[:, ::-1]), ridges.array[tuple(voxels.T)], seeds[tuple(voxels.T)]
+    costs, nearby, on_tree = ridge_graph(voxels, points_mm, heights), KDTree(points_mm), seed > 0
     crests = (sure & (ridges.array >= 0.8 * ndimage.maximum_filter(ridges.array, 3)))[tuple(voxels.T)]
-    roots = _roots(costs, points_mm, np.where(crests, np.linalg.norm(points_mm - base_mm, axis=1), np.inf))
-    along_mm, previous = _along_mm(costs, points_mm, roots)
-    (on_tree, covered), tree_of = np.zeros((2, len(voxels)), bool), np.arange(len(voxels))
+    parts = csgraph.connected_components(costs, directed=False)[1]
+    tops = highest_of_each(parts, np.where(crests, -np.linalg.norm(points_mm - base_mm, axis=1), -np.inf))
+    along_mm, previous = _along_mm(
+        costs, points_mm, np.r_[np.flatnonzero(on_tree), tops[~np.isin(parts[tops], parts[on_tree])]]
+    )
+    covered, tree_of = distance_mm(points_mm, mains_mm, 99) < COVERED_MM, np.arange(len(voxels))
     trees: dict[int, list[np.ndarray]] = {}
     for tip in np.flatnonzero(crests)[np.argsort(-along_mm[crests])]:
         if not covered[tip]:
@@ -82,9 +93,10 @@ def link_ridges(ridges: Volume, base_mm: np.ndarray) -> list[list[Centerline]]:
                     tree_of[piece] = tree_of[piece[0]]
                     if _worth_mm(piece, points_mm, fresh) >= LEAST_BRANCH_MM / 2:
                         trees.setdefault(tree_of[piece[0]], []).append(piece)
-    worths_mm = {part: sum(_worth_mm(path, points_mm, heights) for path in paths) for part, paths in trees.items()}
+    worths_mm = {root: sum(_worth_mm(path, points_mm, heights) for path in paths) for root, paths in trees.items()}
     return [
-        [Centerline("", smoothed(points_mm[path], SMOOTHING_MM)).resampled(1.0) for path in trees[part]]
-        for part in sorted(trees, key=lambda part: -worths_mm[part])
-        if worths_mm[part] >= LEAST_TREE_MM
+        ridge_line(f"{names[seed[root] - 1]} branch" if seed[root] else "Vessel", points_mm[path])
+        for root in sorted(trees, key=lambda root: (not seed[root], seed[root], -worths_mm[root]))
+        if seed[root] or worths_mm[root] >= LEAST_TREE_MM
+        for path in trees[root]
     ]

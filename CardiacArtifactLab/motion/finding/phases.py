@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...core.centerline import Centerline
+from ..networks.outline_network import MAIN_ARTERIES
 from ..physics.lattice import distance_mm
 
 FARTHEST_MM = 20.0
@@ -20,15 +21,18 @@ def _apart_mm(first: Centerline, second: Centerline) -> float:
 
 
 def matched_across_phases(found: Mapping[str, Sequence[Centerline]]) -> dict[str, list[Centerline]]:
-    """For each phase, the lines that are the same vessels as those of the longest tree, under that tree's names.
+    """For each phase, its main arteries, and the other lines that are those of the longest tree, under its names.
 
     A vessel that was not found in a phase is left out of that phase.
     """
-    longest, matched = max(found.values(), key=lambda lines: sum(line.distances_mm[-1] for line in lines)), {}
-    for phase, lines in found.items():
-        costs_mm = np.array([[_apart_mm(known, line) for line in lines] for known in longest])
+    others = {phase: [line for line in lines if line.name not in MAIN_ARTERIES] for phase, lines in found.items()}
+    longest, matched = max(others.values(), key=lambda lines: sum(line.distances_mm[-1] for line in lines)), {}
+    for phase, lines in others.items():
+        costs_mm = np.reshape(
+            [[_apart_mm(known, line) for line in lines] for known in longest], (len(longest), len(lines))
+        )
         pairs = zip(*linear_sum_assignment(np.minimum(costs_mm, FARTHEST_MM)), strict=True)
         same = [Centerline(longest[i].name, lines[j].points_mm) for i, j in pairs if costs_mm[i, j] < FARTHEST_MM]
-        if same:
+        if same := [line for line in found[phase] if line.name in MAIN_ARTERIES] + same:
             matched[phase] = same
     return matched

@@ -47,5 +47,5 @@ def warn_about_misses(vessels: list[VesselScores]) -> None:
     if misses:
         warn(
             f"No vessel was seen along the centerline {', '.join(misses)}, so there it has no motion score. Unless "
-            "the artery is occluded, move the centerline onto it, or leave it out to have the coronaries found."
+            "the artery is occluded, trace it there through a few points, or move the centerline onto it."
         )

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
+
+from ...core.volume import Volume
 
 TERMS = 5
 UNKNOWNS = 3 * TERMS
@@ -53,15 +56,27 @@ def correlation(first_mm: np.ndarray, second_mm: np.ndarray) -> np.ndarray:
     return np.sum([share * np.exp(squared / (-2 * scale_mm**2)) for scale_mm, share in SCALES], axis=0)
 
 
+def freedom_at(freedom: Volume | None, points_mm: np.ndarray) -> np.ndarray:
+    if freedom is None:
+        return np.ones(points_mm.shape[:-1], np.float32)
+    indices = np.moveaxis(freedom.to_index(points_mm), -1, 0)[::-1]
+    return np.asarray(ndimage.map_coordinates(freedom.array, indices, order=1, mode="nearest"))
+
+
 @dataclass(frozen=True, eq=False)
 class MotionField:
-    """Vectors `[term, 3]` in mm that vary smoothly in space: Gaussian bumps with `weights[centre, term, 3]`."""
+    """Vectors `[term, 3]` in mm that vary smoothly in space: Gaussian bumps with `weights[centre, term, 3]`.
+
+    They are scaled by `freedom`, which lets the heart slide along a still wall.
+    """
 
     centres_mm: np.ndarray
     weights: np.ndarray
+    freedom: Volume | None = None
 
     def at(self, points_mm: np.ndarray) -> np.ndarray:
-        return np.tensordot(correlation(points_mm, self.centres_mm), self.weights, 1)
+        smooth_mm = np.tensordot(correlation(points_mm, self.centres_mm), self.weights, 1)
+        return smooth_mm * freedom_at(self.freedom, points_mm)[:, None, None]
 
     def on_lattice(self, lattice_mm: np.ndarray) -> np.ndarray:
         """`at` for an upright lattice `[z, y, x, 3]`, as `[term, 3, z, y, x]`. Gaussians separate, so it is fast."""
@@ -74,7 +89,7 @@ class MotionField:
             )
             weights = (share * self.weights[..., None] * z[:, None, None]).astype(np.float32)
             total += np.tensordot(weights, y[:, :, None] * x[:, None], (0, 0))
-        return total
+        return total * freedom_at(self.freedom, lattice_mm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +105,11 @@ class Evidence:
 
     def __mul__(self, worth: float) -> "Evidence":
         return Evidence(self.points_mm, worth * self.pull, worth * self.precision)
+
+    def before_scaling(self, freedom: Volume | None) -> "Evidence":
+        """The evidence about the smooth field, of which each place makes only its share."""
+        share = freedom_at(freedom, self.points_mm)[:, None]
+        return Evidence(self.points_mm, share * self.pull, share[..., None] ** 2 * self.precision)
 
     def pooled(self, width_mm: float) -> "Evidence":
         """The evidence summed within cubes."""
@@ -152,7 +172,7 @@ def likeliest_sizes_mm(evidence: Evidence) -> np.ndarray:
     return choices[fit.argmax(), 0]
 
 
-def fit_field(evidence: Evidence, sizes_mm: np.ndarray) -> MotionField:
+def fit_field(evidence: Evidence, sizes_mm: np.ndarray, freedom: Volume | None) -> MotionField:
     points_mm = evidence.points_mm
     weights = solve_weights(correlation(points_mm, points_mm), evidence, sizes_mm)
-    return MotionField(points_mm, weights.reshape(-1, TERMS, 3))
+    return MotionField(points_mm, weights.reshape(-1, TERMS, 3), freedom)

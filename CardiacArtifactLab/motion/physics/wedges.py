@@ -7,13 +7,13 @@ that moment's displacement, and they are added up again. The field may vary from
 from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...core.parallel import threaded_map
 from ...core.progress import Progress
 from ...core.volume import Volume
 from ..results import Shot
-from .field import MotionField, time_terms
+from .field import MotionField, freedom_at, time_terms
 from .lattice import distance_mm, fade, lattice_mm, strides_of, upsample
 from .spectrum import measured_at
 from .warping import add_warped, interpolation_values, wanted_cells
@@ -119,6 +119,7 @@ def compensation_change(
     slice_stride, cell, _ = strides_of(stack, LATTICE_MM)
     lattice, count, slice_mm = lattice_mm(stack, (slice_stride, cell, cell)), len(stack.array), stack.spacing_mm[2]
     weight = fade(distance_mm(lattice, points_mm, reach_mm), reach_mm - FADE_MM, reach_mm)
+    weight *= ndimage.maximum_filter(freedom_at(field.freedom, lattice), (1, 3, 3)) > 0
     weight, terms_mm = (upsample(values, [count], [slice_stride]) for values in (weight, field.on_lattice(lattice)))
     change_hu = np.zeros(stack.array.shape, np.float32)
     slabs = [

@@ -7,28 +7,46 @@ from ...core.volume import Volume
 from ..networks.patches import compress
 from ..physics.lattice import distance_mm, fade, lattice_mm
 
-CLEAR_JUMP = 1.35
+CLEAR_JUMP = 1.25
 CELL_MM = 2.4
+TILE_CELLS, MOST_LOG_RATIO = 7, 0.8
+OVERLAPPING_MM = 0.8
+"""Slices this close may overlap by half, which spreads a seam over two of them."""
 NEAR_MM = (15.0, 30.0)
 FAR_WEIGHT = 0.1
 """A seam changes the whole heart, but most where it moves fast, as it does at the coronaries."""
 
 
+def _ratios(heart: np.ndarray, weight: np.ndarray, apart: int) -> np.ndarray:
+    """What slices `apart` add to the changes next to them. Slanted anatomy changes steadily, and adds little.
+
+    Each tile votes, since a seam crosses the whole heart, whereas a valve or a streak ends in one place.
+    """
+    changes = (
+        ndimage.uniform_filter(np.square(heart[apart:] - heart[:-apart]), (1, TILE_CELLS, TILE_CELLS)).clip(0) + 1e-6
+    )
+    beside = np.pad(changes, [(apart, apart), (0, 0), (0, 0)], mode="reflect")
+    usual = (beside[: -2 * apart] + beside[2 * apart :]) / 2
+    votes = np.clip(np.log(changes / usual) / 2, -MOST_LOG_RATIO, MOST_LOG_RATIO)
+    weight = weight[: len(votes)] * np.sqrt(np.minimum(changes + usual, np.percentile(changes + usual, 70)))
+    ratios = np.pad(
+        np.exp((weight * votes).sum(axis=(1, 2)) / weight.sum(axis=(1, 2))), (1, apart - 1), constant_values=1
+    )
+    return np.where(ratios == ndimage.maximum_filter(ratios, 2 * apart + 1), ratios, 1)
+
+
 def jumps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     """How abruptly the heart changes just below each slice, relative to nearby slices: about 1 within a shot."""
     count, cell = len(volume.array), max(min(round(CELL_MM / volume.spacing_mm[0]), *volume.size[:2] // 2), 1)
-    ratios = np.ones(count)
     if count < 6:
-        return ratios
+        return np.ones(count)
     heart = compress(ndimage.uniform_filter(volume.array, (1, cell, cell))[:, ::cell, ::cell])
-    lattice = lattice_mm(volume, (1, cell, cell))[1:count, : heart.shape[1], : heart.shape[2]]
-    weight = FAR_WEIGHT + fade(distance_mm(lattice, points_mm[::3], NEAR_MM[1]), *NEAR_MM)
-    changes = np.square(np.diff(heart, axis=0))
-    # What a slice adds to the changes next to it. Slanted anatomy changes steadily, and adds little.
-    beside = np.pad(changes, [(1, 1), (0, 0), (0, 0)], mode="reflect")
-    usual = (weight * (beside[:-2] + beside[2:]) / 2).sum(axis=(1, 2))
-    ratio = np.sqrt(((weight * changes).sum(axis=(1, 2)) + 1e-4) / (usual + 1e-4))
-    ratios[1:] = np.where(ratio == ndimage.maximum_filter(ratio, 3), ratio, 1)
+    lattice = lattice_mm(volume, (2, cell, cell))[:, : heart.shape[1], : heart.shape[2]]
+    weight = FAR_WEIGHT + fade(distance_mm(lattice, points_mm[::3], NEAR_MM[1]), *NEAR_MM).repeat(2, axis=0)
+    ratios = _ratios(heart, weight, 1)
+    if volume.spacing_mm[2] < OVERLAPPING_MM:
+        spread = _ratios(heart, weight, 2)
+        ratios = np.where((spread >= CLEAR_JUMP) & (ndimage.maximum_filter(ratios, 5) < CLEAR_JUMP), spread, ratios)
     return ratios
 
 

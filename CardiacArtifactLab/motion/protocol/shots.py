@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import special
+from scipy.spatial import KDTree
 
 from ...core.volume import Volume, slab
 from ..earlier.ensembles import VIEW_ANGLE_TASK
@@ -25,7 +26,7 @@ TURNS_DEG_PER_MM = np.concatenate([sign * np.arange(1, 5, 0.08) for sign in (-1,
 STRAY_SHARE = 0.1
 """How often a patch is simply misread."""
 BOUNDARY_COST = 9.0
-JUMP_REWARD = 25.0
+JUMP_REWARD, FAINT_JUMP = 40.0, 1.12
 CLEAR_REWARD = 5.0
 TWO_TUBES_COST = 3.0
 TURN_COST = 6.0
@@ -33,6 +34,9 @@ TWO_TUBE_MODELS = ("flash", "force", "drive", "naeotom alpha", "pro.pulse", "dua
 USUAL_OVERSCAN_DEG = 20.0
 MOST_BOLDNESS = 0.7
 HINT_WORTH = 10.0
+TELLING_LEVELS = (0.7, 2.0)
+"""A still vessel casts no streaks, so what the network reads there is chance. Its vote grows between these levels."""
+LEAST_VOTES = 2.0
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,9 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class _Votes:
-    """For each patch: its slice, and for one tube and for two the log likelihood of each of `ANGLES_DEG`."""
+    """For each patch: its point, its slice, and for one tube and for two the log likelihood of each of `ANGLES_DEG`."""
 
+    points_mm: np.ndarray
     slices: np.ndarray
     likelihood: np.ndarray
     overscan_deg: np.ndarray
@@ -75,7 +80,7 @@ def _read_votes(volume: Volume, points_mm: np.ndarray, cuts: Sequence[int], netw
     if networks.is_own(VIEW_ANGLE_TASK):
         own, overscan_deg = view_angle_votes(volume, anchors_mm, ANGLES_DEG, networks)
         likelihood[0] = (likelihood[0] + own) / 2
-    return _Votes(slices, np.stack(likelihood), overscan_deg)
+    return _Votes(anchors_mm, slices, np.stack(likelihood), overscan_deg)
 
 
 def _best_cuts(likelihood: np.ndarray, rewards: np.ndarray, shortest: int) -> tuple[list[int], float]:
@@ -119,16 +124,20 @@ def _pooled_overscan_deg(overscans_deg: np.ndarray, weights: np.ndarray) -> floa
 def find_shots(
     volume: Volume,
     points_mm: np.ndarray,
+    levels: np.ndarray,
     jumps: np.ndarray,
     networks: MotionNetworks,
     stated: Protocol,
     tags: Mapping[str, str],
 ) -> list[Shot]:
-    """The shots that hold centerline points, from the feet up. `volume` is upright, and has the network's pixels."""
+    """The shots that hold centerline points, from the feet up. `volume` is upright, and has the network's pixels.
+
+    `levels` are the points' scores. A shot that is too still to show its view angle has no agreement.
+    """
     count, slice_mm, bottom_mm = len(volume.array), float(volume.spacing_mm[2]), float(volume.origin_mm[2])
     if stated.boundaries_mm is None:
         seen = np.flatnonzero(jumps >= CLEAR_JUMP)
-        rewards = np.minimum(JUMP_REWARD * np.maximum(jumps - 1.2, 0), 30) - BOUNDARY_COST
+        rewards = np.minimum(JUMP_REWARD * np.maximum(jumps - FAINT_JUMP, 0), 30) - BOUNDARY_COST
         # A seam that scoring measures must be one that can be realigned, even without motion to tell the angles apart.
         rewards[seen] = np.maximum(rewards[seen], CLEAR_REWARD)
     else:
@@ -137,7 +146,8 @@ def find_shots(
     shortest = max(round(SHORTEST_SHOT_MM / slice_mm), 1) if stated.boundaries_mm is None else 1
     votes = _read_votes(volume, points_mm, sorted({0, count, *seen.tolist()}), networks)
     # Patches of one slice share its streaks, and err alike.
-    worth = 1 / np.sqrt(np.bincount(votes.slices)[votes.slices])
+    telling = np.interp(levels[KDTree(points_mm).query(votes.points_mm)[1]], TELLING_LEVELS, [0.01, 1])
+    worth = telling / np.sqrt(np.maximum(np.bincount(votes.slices, telling), 1)[votes.slices])
     per_slice = (worth * (votes.slices == np.arange(count)[:, None])) @ votes.likelihood
     heights_mm, choices = slice_mm * (np.arange(count) - (count - 1) / 2), []
     for tubes in [stated.tubes] if stated.tubes else (1, 2):
@@ -162,7 +172,9 @@ def find_shots(
             )
             start_mm = bottom_mm + (first - 0.5) * slice_mm - 1e-6
             end_mm = bottom_mm + (last - 0.5) * slice_mm + (1e-6 if last == count else -1e-6)
-            agreement = float(backing[rows] @ claimed / (claimed @ claimed + 1e-6))
+            backed, whole = (float((telling[rows] * claimed) @ part) for part in (backing[rows], claimed))
+            tells = telling[rows].sum() >= min(LEAST_VOTES, rows.sum() / 3)
+            agreement = max(backed / (whole + 1e-6), 1e-3) if tells else 0.0
             found.append((start_mm, end_mm, float(ANGLES_DEG[peak] % (180 / tubes)), agreement))
-    overscan_deg = _pooled_overscan_deg(votes.overscan_deg, backing**2 + 1e-3)
+    overscan_deg = _pooled_overscan_deg(votes.overscan_deg, telling * backing**2 + 1e-3)
     return [Shot(start, end, angle, overscan_deg, agreement, tubes, turn) for start, end, angle, agreement in found]

@@ -34,7 +34,7 @@ class Scorer:
     """Scores volumes on a scan's grid along its centerlines. The seams and the vessels are those of the scan."""
 
     def __init__(self, scan: UprightScan, networks: MotionNetworks) -> None:
-        self._scan, self._networks = scan, networks
+        self._scan, self._networks, self.lines_mm = scan, networks, scan.stations_mm
         self.points_mm, self.coarse = np.concatenate(scan.stations_mm), on_network_pixels(scan.volume)
         self.jumps = jumps(self.coarse, self.points_mm)
         self._seams = clear_seams(self.jumps)
@@ -51,14 +51,15 @@ class Scorer:
         sections, handcrafted = zip(*threaded_map(cut, range(len(points_mm))), strict=True)
         return np.array(self._networks.score(np.stack(sections))), np.transpose(handcrafted)
 
-    def score(self, volume: Volume, progress: Progress) -> list[VesselScores]:
+    def score(self, volume: Volume, progress: Progress, lines_mm: list[np.ndarray] | None = None) -> list[VesselScores]:
+        """`lines_mm` are the points of the centerlines, if they have been moved."""
         scan, cuts = self._scan, [0, *self._seams, len(volume.array)]
         vessels: list[VesselScores] = []
         measured = threaded_map(
             lambda n: measure_step(volume, cuts[n], cuts[n + 1], cuts[n + 2], self.points_mm), range(len(cuts) - 2)
         )
         steps = [step for step in measured if step]
-        for line, points_mm, seen in zip(scan.centerlines, scan.stations_mm, self.on_vessel, strict=True):
+        for line, points_mm, seen in zip(scan.centerlines, lines_mm or self.lines_mm, self.on_vessel, strict=True):
             frames, parts = vessel_frames(points_mm), []
             for start in range(0, len(points_mm), CHUNK):
                 progress((len(vessels) + start / len(points_mm)) / len(scan.centerlines), f"Scoring {line.name}")

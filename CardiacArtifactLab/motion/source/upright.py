@@ -40,14 +40,22 @@ def checked_lines(volume: Volume, centerlines: Sequence[Centerline]) -> list[Cen
 class UprightScan:
     """`volume` and `centerlines` are in LPS turned by `rotation`, which is the identity unless the scan is oblique.
 
-    It takes `checked_lines`, and works within the upright `slices` of the original.
+    It takes `checked_lines`, and works within the upright `slices` of the original. The crop includes `also_mm`.
     """
 
     def __init__(
-        self, original: Volume, inside: Sequence[Centerline], crop: bool = True, slices: slice = slice(None)
+        self,
+        original: Volume,
+        inside: Sequence[Centerline],
+        crop: bool = True,
+        slices: slice = slice(None),
+        also_mm: np.ndarray | None = None,
     ) -> None:
         self._margin_mm, self._slices = MARGIN_MM if crop else np.inf, slices
-        self._original, self._all_points_mm = original, np.concatenate([line.points_mm for line in inside])
+        self._original, self._all_points_mm = (
+            original,
+            np.concatenate([*(line.points_mm for line in inside), np.zeros((0, 3)) if also_mm is None else also_mm]),
+        )
         region = self._region(original)
         self.rotation = region.direction
         self.turn_deg = float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))

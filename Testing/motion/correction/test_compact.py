@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -86,7 +88,7 @@ def test_a_harmful_correction_is_taken_back(monkeypatch, moving, segment):
 
     def backwards(*arguments):
         field = estimate(*arguments)
-        return type(field)(field.centres_mm, -0.6 * field.weights)
+        return replace(field, weights=-0.6 * field.weights)
 
     monkeypatch.setattr(pipeline, "estimate_field", backwards)
     result = cal.correct_motion(moving, [segment], iterations=2)
@@ -125,6 +127,7 @@ def test_progress_rises_and_can_cancel(moving, segment):
         ({"view_angle_deg": float("nan")}, "view angle"),
         ({"view_angle_deg": [1, 2, 3]}, "3 view angles"),
         ({"shot_boundaries_mm": [900]}, "shot boundary"),
+        ({"region": "lungs"}, "Unknown region"),
         ({"tubes": 3}, "number of tubes"),
         ({"turn_deg_per_mm": 90}, "turn of the view angle"),
         ({"device": "tpu"}, "device"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -26,6 +28,15 @@ def test_flags_and_best_phase(scores):
     assert sharp.flagged_segments == []
     assert [(s.start_mm, round(s.end_mm)) for s in blurred.flagged_segments] == [(0, 25)]
     assert cal.best_phases(scores) == {"RCA": "75 %"}
+
+
+def test_a_phase_does_not_win_by_lacking_its_torn_stretch(scores):
+    [sharp] = scores["75 %"]
+    mild, short = replace(sharp, level=sharp.level + 1.5), replace(sharp, level=sharp.level[:10], on_vessel=None)
+    assert cal.best_phases({"torn": [short], "mild": [mild]}) == {"RCA": "mild"}
+    assert cal.best_phases({"nearly whole": [replace(short, level=sharp.level[:-2])], "mild": [mild]}) == {
+        "RCA": "nearly whole"
+    }
 
 
 def test_a_wrong_model_folder_is_an_error(still, segment, tmp_path):

@@ -1,0 +1,93 @@
+"""The three main arteries: each is the best path along the ridges of its groove, outward from the aorta."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from ...core.centerline import Centerline
+from ...core.trees import distances_from, path_to_tree
+from ...core.volume import Volume
+from ..networks.outline_network import GROOVE_MM, MAIN_ARTERIES
+from ..physics.lattice import distance_mm
+from .linking import FAINT, SURE, ridge_graph, ridge_line
+from .outline import HeartOutline
+
+IN_GROOVE, GROOVE_CORE = 0.12, 0.4
+OUTSIDE_WORTH = 0.1
+"""What a ridge counts beyond the groove, against 1 in its middle."""
+TOLL = 0.04
+"""Each millimetre costs this much, so a line crosses a gap only if enough artery follows it."""
+LEAST_WORTH_MM = 1.5
+ORIGIN_MM, SHARED_MM = 5.0, 3.0
+BESIDE_MM, LOOP_MM = 8.0, 30.0
+LEAST_SHARE = 0.45
+"""An artery that runs along less of its groove is much too short. The end of a groove may have no artery."""
+
+
+def _best_path(ridges: Volume, groove: np.ndarray, aorta_mm: np.ndarray, taken_mm: np.ndarray) -> np.ndarray:
+    """Its points in mm. It may start some way from the aorta, and has none if the groove holds no artery.
+
+    It may follow an artery that is `taken`, but gains nothing by that.
+    """
+    heights, core = ridges.array, groove > GROOVE_CORE
+    if not core.any():
+        return np.zeros((0, 3))
+    along_ridges = ndimage.maximum_filter(heights > FAINT, 3) & (groove > IN_GROOVE / 4)
+    voxels = np.argwhere((groove > IN_GROOVE) & (heights > FAINT / 4) | along_ridges | core)
+    points_mm, (heights, groove, core) = (
+        ridges.to_mm(voxels[:, ::-1]),
+        (a[tuple(voxels.T)] for a in (heights, groove, core)),
+    )
+    # A slab may lack the aorta, which then lies above it.
+    away_mm = np.where(core, distance_mm(points_mm, aorta_mm, 999) if len(aorta_mm) else -points_mm[:, 2], np.inf)
+    graph = ridge_graph(voxels, points_mm, heights * np.sqrt(groove + OUTSIDE_WORTH))
+    costs, previous = distances_from(graph, np.flatnonzero(away_mm <= away_mm.min() + ORIGIN_MM))
+    steps_mm = np.linalg.norm(points_mm - points_mm[np.maximum(previous, 0)], axis=1) * (previous >= 0)
+    gains_mm, worths_mm = (
+        steps_mm * (np.minimum(heights, 2 * SURE) * (groove + OUTSIDE_WORTH) - TOLL),
+        np.zeros(len(costs)),
+    )
+    gains_mm *= distance_mm(points_mm, taken_mm, 99) >= SHARED_MM
+    for point in np.argsort(costs)[: np.isfinite(costs).sum()].tolist():
+        worths_mm[point] = max(worths_mm[max(previous[point], 0)] * (previous[point] >= 0) + gains_mm[point], 0)
+    if worths_mm.max() < LEAST_WORTH_MM:
+        return np.zeros((0, 3))
+    return _without_return(points_mm[path_to_tree(int(worths_mm.argmax()), previous, worths_mm == 0)])
+
+
+def _without_return(path_mm: np.ndarray) -> np.ndarray:
+    """A path that comes back beside itself has changed to a vein or a branch, and ends at its turn."""
+    along_mm, apart_mm = Centerline("", path_mm).distances_mm, cdist(path_mm, path_mm)
+    returns = np.argwhere((apart_mm < BESIDE_MM) & (along_mm[:, None] - along_mm > LOOP_MM))
+    if not len(returns):
+        return path_mm
+    back, out = returns[0]
+    return path_mm[: out + apart_mm[out, out:back].argmax() + 1]
+
+
+def main_arteries(ridges: Volume, outline: HeartOutline) -> list[Centerline]:
+    """Those that are found. The LAD includes the left main stem, and the LCX starts where it leaves the LAD."""
+    lines: list[Centerline] = []
+    for name in MAIN_ARTERIES:
+        taken_mm = np.concatenate([np.zeros((0, 3)), *(line.points_mm for line in lines)])
+        path_mm = _best_path(ridges, outline.on(name, ridges), outline.points_mm("aorta"), taken_mm)
+        if len(path_mm) > 1:
+            lines.append(ridge_line(name, path_mm))
+    return lines
+
+
+def missing_arteries(lines: list[Centerline], outline: HeartOutline) -> dict[str, str]:
+    """A sentence for each main artery that is absent, or much too short for its groove."""
+    found, faults = {line.name: line for line in lines}, {}
+    for name in MAIN_ARTERIES:
+        groove_mm = outline.points_mm(name, GROOVE_CORE)
+        if name not in found:
+            faults[name] = f"The {name} was not found" + ("." if len(groove_mm) else ", and may lie outside the scan.")
+        elif len(groove_mm):
+            share = np.mean(distance_mm(groove_mm, found[name].points_mm, 99) < 2 * GROOVE_MM)
+            if share < LEAST_SHARE:
+                length_mm = found[name].distances_mm[-1]
+                faults[name] = (
+                    f"Only {length_mm:.0f} mm of the {name} were found, along {100 * share:.0f} % of its groove."
+                )
+    return faults

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from CardiacArtifactLab.anatomy.thorax import random_thorax
+from CardiacArtifactLab.core.centerline import Centerline
+from CardiacArtifactLab.learning.inference import Networks
+from CardiacArtifactLab.motion.finding.main_arteries import missing_arteries
+from CardiacArtifactLab.motion.finding.outline import outline_heart
+
+
+@pytest.fixture(scope="module")
+def thorax():
+    return random_thorax(np.random.default_rng(5))
+
+
+@pytest.fixture(scope="module")
+def outline(thorax):
+    return outline_heart(thorax.tissues, Networks())
+
+
+def test_the_heart_the_wall_and_the_contrast_are_read(thorax, outline):
+    for name, least_dice in (("sac", 0.88), ("wall", 0.8)):
+        marked, true = outline.on(name, thorax.tissues) > 0.5, thorax.outlines_mm[name] < 0
+        assert 2 * (marked & true).sum() / (marked.sum() + true.sum()) > least_dice
+    assert outline.blood_hu == pytest.approx(thorax.blood_hu, rel=0.05)
+
+
+def test_an_artery_that_ends_early_is_called_short(thorax, outline):
+    rca, lad, lcx = (vessel.centerline for vessel in thorax.coronaries[:3])
+    assert missing_arteries([rca, lad, lcx], outline) == {}
+    faults = missing_arteries([Centerline("RCA", rca.points_mm[:50]), lad], outline)
+    assert faults["RCA"].startswith("Only 20 mm of the RCA")
+    assert faults["LCX"] == "The LCX was not found."

@@ -211,6 +211,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/correction/realignment.py
     CardiacArtifactLab/motion/correction/recentring.py
     CardiacArtifactLab/motion/correction/shot_correction.py
+    CardiacArtifactLab/motion/correction/stitching.py
     CardiacArtifactLab/motion/correction/surroundings.py
     CardiacArtifactLab/motion/correction/traces.py
     CardiacArtifactLab/motion/earlier/__init__.py

@@ -23,7 +23,7 @@ from CardiacArtifactLab.generator.settings import MOTION_MODELS, SETTINGS
 from CardiacArtifactLab.operations.common import DEVICE
 
 TASKS = [
-    *("motion-trace", "motion-score", "coronary-finder", "motion-vectors", "view-angle"),
+    *("motion-trace", "motion-score", "coronary-finder", "heart-outline", "motion-vectors", "view-angle"),
     *("lead-finder", "metal-image", "metal-shadows", "metal-inpainting", "lead-model"),
     *("cbct-volume", "cbct-dual", "cbct-projection"),
 ]

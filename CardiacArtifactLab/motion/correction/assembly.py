@@ -14,6 +14,7 @@ from ..source.upright import UprightScan
 from .realignment import realign_shots
 from .recentring import recentred
 from .shot_correction import ShotCorrection
+from .stitching import stitch
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +74,14 @@ def assemble(
                 result.array[correction.slices] += correction.change_hu
         moved_mm = realign_shots(result, [c.shot for c in corrections if realign and c.may_move], points_mm, region)
         start, done = done, (2 + done) / 3
-        changed = moved_mm > 0
+        corrected, ends = np.zeros(len(points_mm), bool), np.cumsum([0, *map(len, scorer.lines_mm)])
         for correction in corrections:
-            changed[correction.shot.holds(points_mm)] |= correction.outcome == CORRECTED
-        free = np.split(changed, np.cumsum([len(line_mm) for line_mm in scorer.lines_mm])[:-1])
-        lines_mm = [recentred(result, *pair) for pair in zip(scorer.lines_mm, free, strict=True)]
+            corrected[correction.shot.holds(points_mm)] = correction.outcome == CORRECTED
+        owns = list(map(slice, ends, ends[1:]))
+        for own in owns if realign else ():
+            moved_mm[own] += stitch(result, points_mm[own], corrected[own], [c.shot for c in corrections])
+        changed = corrected | (moved_mm > 0)
+        lines_mm = [recentred(result, points_mm[own], changed[own]) for own in owns]
         after = scorer.score(result, portion(progress, start, done), lines_mm) if changed.any() else before
         levels = np.concatenate([vessel.level for vessel in after])
         checked = [c.checked(levels[c.shot.holds(points_mm)]) if cascade else c for c in corrections]

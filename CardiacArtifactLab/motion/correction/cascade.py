@@ -1,5 +1,7 @@
 """Deciding where to correct, and where to keep the input (the dissertation's figure 5.11)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
@@ -10,7 +12,8 @@ from ..networks.ensembles import MotionNetworks
 from ..networks.patches import compress
 from ..networks.stacks import choose_anchors, cut_patch
 from ..networks.trace_network import RADIUS_MM
-from ..physics.lattice import distance_mm, lattice_mm, strides_of, upsample
+from ..physics.field import MotionField
+from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
 
 STILL_LEVEL = 1.0
 SHARP_LEVEL = 2.0
@@ -24,6 +27,7 @@ LEAST_SHARE_GAINED = 0.2
 POOLING_MM = 3.0
 CHECK_STEP_MM = np.array([4.5, 4.5, 2.5])
 HANDOVER_MM = 8.0
+CALM_MM = 20.0
 LUMEN_MM = 3.5
 LATTICE_MM = 2.0
 FAR_MM = 45.0
@@ -58,6 +62,19 @@ def artifact_sizes(stack: Volume, points_mm: np.ndarray, networks: MotionNetwork
 def got_worse(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The points whose `artifact_sizes` clearly grew."""
     return after > (1 + WORSE_BY_SHARE) * before + FAINT_ARTIFACT
+
+
+def calmed(field: MotionField, worse_mm: np.ndarray, vessels_mm: np.ndarray) -> MotionField:
+    """The field at rest around the probes that got worse, but not on the vessels.
+
+    Fading the image back there instead would cut a notch into every edge that the field has moved.
+    """
+    if not len(worse_mm) or (grid := field.freedom) is None:
+        return field
+    at_mm = lattice_mm(grid, (1, 1, 1))[:-1, :-1, :-1]
+    to_worse_mm, to_vessel_mm = (distance_mm(at_mm, some_mm, CALM_MM) for some_mm in (worse_mm, vessels_mm))
+    calm = fade(to_worse_mm, 0, CALM_MM) * (1 - fade(to_vessel_mm, LUMEN_MM, CALM_MM))
+    return replace(field, freedom=grid.with_array(grid.array * (1 - calm).astype(np.float32)))
 
 
 def clearly_better(before: np.ndarray, after: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ from ...core.progress import Progress, portion
 from ...core.volume import Volume, slab
 from ..finding.region import Region
 from ..networks.ensembles import MotionNetworks
-from ..networks.stacks import on_network_pixels, on_network_slices, slices_of
+from ..networks.stacks import on_network_slices, slices_of
 from ..physics.field import TERMS, path_lengths_mm
 from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
 from ..source.raw import RawScan
@@ -17,6 +17,7 @@ from ..source.upright import UprightScan
 from .cascade import (
     SHARP_LEVEL,
     artifact_sizes,
+    calmed,
     clearly_better,
     correction_weight,
     got_worse,
@@ -112,31 +113,32 @@ class ShotCorrector:
         field = estimate_field(
             compensation, shot, points_mm, directions, self.region, self.networks, self.iterations, estimating
         )
-        slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
-        terms_mm, outcome = field.at(points_mm), np.full(len(points_mm), CORRECTED, object)
-        tried = replace(untouched, outcome=outcome, terms_mm=terms_mm, slices=slices, change_hu=change_hu)
         if not self.cascade:
-            return tried
-        keep_even(slab(self.scan.volume, slices), change_hu)
-        change = slab(self.scan.volume, slices).with_array(change_hu)
-        stack, coarse_change = (
-            compensation.stack,
-            on_network_slices(on_network_pixels(slab(change, slices_of(shot, change)))),
-        )
-        places_mm, on = np.concatenate([points_mm, probes_of(self.region, shot, points_mm)]), slice(len(points_mm))
+            slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
+            outcome = np.full(len(points_mm), CORRECTED, object)
+            return replace(untouched, outcome=outcome, terms_mm=field.at(points_mm), slices=slices, change_hu=change_hu)
+        probes_mm, on = probes_of(self.region, shot, points_mm), slice(len(points_mm))
+        places_mm = np.concatenate([points_mm, probes_mm])
+        # A look at the coarse stack is enough to tell where the field does harm.
         before, after = (
-            artifact_sizes(stack.with_array(array), places_mm, self.networks)
-            for array in (stack.array, stack.array + coarse_change.array)
+            artifact_sizes(stack, places_mm, self.networks)
+            for stack in (compensation.stack, compensation.recomputed(field, portion(progress, 0.7, 0.8)))
         )
-        corrected = ~(worse := got_worse(before, after))
-        corrected[on] &= needs_correction(untouched.levels, path_lengths_mm(terms_mm))
-        if not corrected[on].any():
+        worse = got_worse(before, after)
+        field = calmed(field, probes_mm[worse[on.stop :]], points_mm[~worse[on]])
+        terms_mm = field.at(points_mm)
+        if not (corrected := ~worse[on] & needs_correction(untouched.levels, path_lengths_mm(terms_mm))).any():
             return untouched.taken_back()
-        outcome = np.where(corrected[on], CORRECTED, untouched.outcome).astype(object)
+        slices, change_hu = compensation.change(field, portion(progress, 0.8, 1))
+        keep_even(own := slab(self.scan.volume, slices), change_hu)
+        outcome = np.where(corrected, CORRECTED, untouched.outcome).astype(object)
         outcome[worse[on] & (untouched.levels >= SHARP_LEVEL)] = NOT_BETTER
         if not corrected.all():
-            change_hu *= correction_weight(change, places_mm, corrected, points_mm[worse[on]])
-            terms_mm[~corrected[on]] = 0
+            wanted = np.concatenate([corrected, np.ones(len(probes_mm), bool)])
+            change_hu *= correction_weight(own, places_mm, wanted, points_mm[worse[on]])
+            terms_mm[~corrected] = 0
         moving = shows_motion(untouched.levels)
         convincing = clearly_better(before[on][moving], after[on][moving]) and not untouched.protocol_in_doubt
-        return replace(tried, outcome=outcome, convincing=convincing)
+        return replace(
+            untouched, outcome=outcome, terms_mm=terms_mm, slices=slices, change_hu=change_hu, convincing=convincing
+        )

@@ -18,7 +18,7 @@ OUTSIDE_WORTH = 0.1
 TOLL = 0.04
 """Each millimetre costs this much, so a line crosses a gap only if enough artery follows it."""
 LEAST_WORTH_MM = 1.5
-ORIGIN_MM, SHARED_MM = 5.0, 3.0
+ORIGIN_MM, SHARED_MM = 3.0, 3.0
 BESIDE_MM, LOOP_MM = 8.0, 30.0
 LEAST_SHARE = 0.45
 """An artery that runs along less of its groove is much too short. The end of a groove may have no artery."""
@@ -34,14 +34,14 @@ def _best_path(ridges: Volume, groove: np.ndarray, aorta_mm: np.ndarray, taken_m
         return np.zeros((0, 3))
     along_ridges = ndimage.maximum_filter(heights > FAINT, 3) & (groove > IN_GROOVE / 4)
     voxels = np.argwhere((groove > IN_GROOVE) & (heights > FAINT / 4) | along_ridges | core)
-    points_mm, (heights, groove, core) = (
-        ridges.to_mm(voxels[:, ::-1]),
-        (a[tuple(voxels.T)] for a in (heights, groove, core)),
-    )
+    points_mm, heights, groove = ridges.to_mm(voxels[:, ::-1]), heights[tuple(voxels.T)], groove[tuple(voxels.T)]
     # A slab may lack the aorta, which then lies above it.
-    away_mm = np.where(core, distance_mm(points_mm, aorta_mm, 999) if len(aorta_mm) else -points_mm[:, 2], np.inf)
+    away_mm = distance_mm(points_mm, aorta_mm, 999) if len(aorta_mm) else -points_mm[:, 2]
+    origin = np.where(
+        groove > IN_GROOVE, np.log((heights + FAINT) * (groove + 1e-6)) - away_mm / ORIGIN_MM, -np.inf
+    ).argmax()
     graph = ridge_graph(voxels, points_mm, heights * np.sqrt(groove + OUTSIDE_WORTH))
-    costs, previous = distances_from(graph, np.flatnonzero(away_mm <= away_mm.min() + ORIGIN_MM))
+    costs, previous = distances_from(graph, np.array([origin]))
     steps_mm = np.linalg.norm(points_mm - points_mm[np.maximum(previous, 0)], axis=1) * (previous >= 0)
     gains_mm, worths_mm = (
         steps_mm * (np.minimum(heights, 2 * SURE) * (groove + OUTSIDE_WORTH) - TOLL),

@@ -1,5 +1,6 @@
 """Deciding where to correct, and where to keep the input (the dissertation's figure 5.11)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +10,19 @@ from scipy.spatial.distance import cdist
 from ...anatomy.resampling import resample, resampled
 from ...core.volume import Volume
 from ..networks.ensembles import MotionNetworks
+from ..networks.outline_network import MAIN_ARTERIES
 from ..networks.patches import compress
 from ..networks.stacks import choose_anchors, cut_patch
 from ..networks.trace_network import RADIUS_MM
 from ..physics.field import MotionField
 from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
+from ..results import VesselScores
 
 STILL_LEVEL = 1.0
 SHARP_LEVEL = 2.0
 """An artery below this level is reported as sharp, whatever became of its shot."""
 LEAST_MOVING_POINTS = 6
+BRANCH_WORTH = 0.4
 STILL_PATH_MM = 0.25
 WORSE_BY_LEVEL = 0.5
 WORSE_BY_SHARE = 0.3
@@ -32,12 +36,21 @@ LUMEN_MM = 3.5
 LATTICE_MM = 2.0
 FAR_MM = 45.0
 EVEN_VOXEL_MM, EVEN_MM = 1.5, 11.0
-SHADING_SHARE, FAINT_SHADING_HU, UNEVEN_HU = 0.5, 15.0, 50.0
+FAINT_SHADING_HU, UNEVEN_HU = 15.0, 50.0
 _WINDOW = np.exp(-((RADIUS_MM / 7) ** 2) / 2)
 
 
 def shows_motion(levels: np.ndarray) -> np.ndarray:
     return levels >= STILL_LEVEL
+
+
+def telling_levels(vessels: Sequence[VesselScores]) -> np.ndarray:
+    """The levels of all points, as evidence that the heart moves. Beside the main arteries, the others count for less,
+    since a thin branch or a vein looks blurred in a still heart too."""
+    has_mains = sum(vessel.name in MAIN_ARTERIES for vessel in vessels) > 1
+    return np.concatenate(
+        [v.level * (BRANCH_WORTH if has_mains and v.name not in MAIN_ARTERIES else 1) for v in vessels]
+    )
 
 
 def worth_trying(levels: np.ndarray) -> bool:
@@ -113,6 +126,6 @@ def keep_even(stack: Volume, change_hu: np.ndarray) -> None:
     window = (1, *np.rint(EVEN_MM / spacing_mm[1::-1]).astype(int))
     range_hu = ndimage.maximum_filter(smooth_hu, window) - ndimage.minimum_filter(smooth_hu, window)
     # An artifact cannot be much deeper than the unevenness that it leaves.
-    allowed_hu = np.maximum(SHADING_SHARE * range_hu, FAINT_SHADING_HU) * np.maximum(range_hu / UNEVEN_HU, 1) ** 2
+    allowed_hu = np.maximum(range_hu**2 / UNEVEN_HU, FAINT_SHADING_HU)
     excess_hu = shading_hu - np.clip(shading_hu, -allowed_hu, allowed_hu)
     change_hu -= resample(scan.with_array(excess_hu), stack, -np.inf).array

@@ -23,6 +23,7 @@ from ..source.raw import RawScan, open_source
 from ..source.spans import Span, spans_of
 from ..source.upright import UprightScan, checked_lines
 from .assembly import Assembly, assemble
+from .cascade import telling_levels
 from .shot_correction import ShotCorrection, ShotCorrector
 
 REGIONS = ("heart", "vessels")
@@ -78,7 +79,7 @@ def _corrected(
     scorer = Scorer(scan, networks)
     warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
     progress(0.08, "Reading the protocol")
-    levels = np.concatenate([vessel.level for vessel in before])
+    levels = telling_levels(before)
     shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, levels, scorer.jumps, networks, stated, tags)
     if has_angles:
         shots = _with_angles(shots, request.angles_deg - scan.turn_deg, stated.boundaries_mm)

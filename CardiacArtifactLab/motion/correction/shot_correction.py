@@ -25,6 +25,7 @@ from .cascade import (
     needs_correction,
     scores_worse,
     shows_motion,
+    telling_levels,
     worth_trying,
 )
 from .compensation import Compensation, ImageCompensation, RawCompensation
@@ -90,7 +91,7 @@ class ShotCorrector:
         outcome, terms_mm = np.where(on_vessel, STILL, NO_VESSEL).astype(object), np.zeros((len(levels), TERMS, 3))
         agreement = shot.agreement if self.cascade and not angle_is_given else 1
         untouched = ShotCorrection(shot, levels, outcome, terms_mm, agreement < DOUBTFUL_AGREEMENT, on_vessel.any())
-        if not (worth_trying(levels) if self.cascade else on_vessel.any()):
+        if not (worth_trying(telling_levels(self.scores)[rows]) if self.cascade else on_vessel.any()):
             return untouched
         if agreement < LEAST_AGREEMENT:
             return untouched.taken_back()

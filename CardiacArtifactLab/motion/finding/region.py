@@ -11,8 +11,8 @@ from ..physics.lattice import fade
 from ..source.upright import UprightScan
 from .outline import HeartOutline
 
-FOLLOWS_MM = 24.0
-"""The lung this near to the heart is dragged along."""
+FOLLOWS_MM = 16.0
+"""The lung this near to the heart is dragged along. Its larger vessels are tethered, and follow little."""
 LINING_MM = 4.5
 """The edge between the wall and the lung lies in the next voxel or two, and is as still as the wall."""
 VESSEL_MM = 4.0

@@ -6,8 +6,10 @@ from scipy import ndimage
 from ...core.volume import Volume
 from ..networks.patches import compress
 from ..physics.lattice import distance_mm, fade, lattice_mm
+from .steps import measure_step
 
 CLEAR_JUMP = 1.25
+ABRUPT, LEAST_STEP_MM = 1.35, 1.0
 CELL_MM = 2.4
 TILE_CELLS, MOST_LOG_RATIO = 7, 0.8
 OVERLAPPING_MM = 0.8
@@ -35,6 +37,18 @@ def _ratios(heart: np.ndarray, weight: np.ndarray, apart: int) -> np.ndarray:
     return np.where(ratios == ndimage.maximum_filter(ratios, 2 * apart + 1), ratios, 1)
 
 
+def _local_steps(volume: Volume, heart: np.ndarray, weight: np.ndarray, points_mm: np.ndarray) -> list[int]:
+    """The slices below which too few tiles may change, but an artery measurably steps aside."""
+    changes = (weight[: len(heart) - 1] * np.square(np.diff(heart, axis=0))).sum(axis=(1, 2)) + 1e-4
+    beside, seams = np.pad(changes, 1, mode="reflect"), []
+    for seam in np.flatnonzero(2 * changes > ABRUPT**2 * (beside[:-2] + beside[2:])).tolist():
+        if step := measure_step(volume, 0, seam + 1, len(heart), points_mm):
+            near_mm = points_mm[np.abs(points_mm[:, 2] - step.height_mm) < 2]
+            if np.linalg.norm(step.field.at(near_mm), axis=(1, 2)).max(initial=0) >= LEAST_STEP_MM:
+                seams.append(seam + 1)
+    return seams
+
+
 def jumps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     """How abruptly the heart changes just below each slice, relative to nearby slices: about 1 within a shot."""
     count, cell = len(volume.array), max(min(round(CELL_MM / volume.spacing_mm[0]), *volume.size[:2] // 2), 1)
@@ -47,6 +61,9 @@ def jumps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     if volume.spacing_mm[2] < OVERLAPPING_MM:
         spread = _ratios(heart, weight, 2)
         ratios = np.where((spread >= CLEAR_JUMP) & (ndimage.maximum_filter(ratios, 5) < CLEAR_JUMP), spread, ratios)
+    for seam in _local_steps(volume, heart, weight, points_mm):
+        if ratios[max(seam - 1, 0) : seam + 2].max() < CLEAR_JUMP:
+            ratios[seam] = CLEAR_JUMP
     return ratios
 
 

@@ -28,7 +28,7 @@ from .variety import random_lumen_hu, widened
 GRID = centred_grid((72, 72, 56), [VOXEL_MM] * 3)
 GROUP_SHARES = {"phantom": 0.14, "real": 0.86}
 WORTHS = (2.0, 0.7, 3.0, 5.0, 5.0, 5.0)
-PADDING = float(compress(np.float32(AIR_HU)))
+PADDING = float(compress(np.array(AIR_HU)))
 
 
 class OutlineTask(SimulatedTask):

@@ -20,9 +20,9 @@ def test_a_step_in_the_artery_is_closed_and_an_unbroken_one_is_left(still, segme
     shots = [cal.Shot(-999, height_mm, 0, 20, 1), cal.Shot(height_mm, 999, 0, 20, 1)]
     assert not stitch(volume, segment.points_mm, sharp, shots).any()
     assert np.array_equal(volume.array, as_float(still).array)
-    volume.array[seam:] = np.roll(volume.array[seam:], 6, axis=2)
+    volume.array[seam:] = np.roll(volume.array[seam:], 6, axis=1)
     column, row = np.rint(still.to_index(segment.points_mm[12])[:2]).astype(int)
-    near = volume.array[seam - 1 : seam + 1, row - 8 : row + 8, column - 6 : column + 12]
+    near = volume.array[seam - 1 : seam + 1, row - 6 : row + 12, column - 8 : column + 8]
     before_hu = np.diff(near, axis=0).std()
     assert 1 < stitch(volume, segment.points_mm, sharp, shots).max() < 2
     assert np.diff(near, axis=0).std() < 0.6 * before_hu

@@ -13,7 +13,7 @@ def phantom():
     return cal.make_phantom(7, size=(224, 224, 32), spacing_mm=(0.8, 0.8, 1.0), noise_hu=0)
 
 
-def test_one_click_corrects_the_heart_and_keeps_the_wall_still(phantom, tmp_path):
+def test_one_click_corrects_the_heart_and_keeps_the_wall_still(phantom):
     rng = np.random.default_rng(3)
     beat = fan_beam.random_heartbeat(phantom.centerlines, 7, rng)
 
@@ -28,8 +28,6 @@ def test_one_click_corrects_the_heart_and_keeps_the_wall_still(phantom, tmp_path
     assert share_removed(scan, result.volume, truth, chambers, 8) > 0.3
     assert share_removed(scan, result.volume, truth, near_vessels(scan, phantom.centerlines[:1]), 8) > 0.5
     assert rmse(result.volume, truth, labels == 3) <= rmse(scan, truth, labels == 3)
-    cal.write_correction_report(result, tmp_path / "report.html")
-    assert "Aortic root" in (tmp_path / "report.html").read_text()
 
 
 def test_a_still_heart_is_not_changed(heart):

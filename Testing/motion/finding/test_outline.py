@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+import CardiacArtifactLab as cal
 from CardiacArtifactLab.anatomy.thorax import random_thorax
 from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.learning.inference import Networks
@@ -31,3 +34,10 @@ def test_an_artery_that_ends_early_is_called_short(thorax, outline):
     faults = missing_arteries([Centerline("RCA", rca.points_mm[:50]), lad], outline)
     assert faults["RCA"].startswith("Only 20 mm of the RCA")
     assert faults["LCX"] == "The LCX was not found."
+
+
+def test_the_report_shows_the_aortic_root_of_an_outlined_heart(thorax, outline, correction, tmp_path):
+    whole = replace(correction, volume=thorax.tissues, original=thorax.tissues, outline=outline.labels)
+    for result, is_shown in ((whole, True), (correction, False)):
+        cal.write_correction_report(result, tmp_path / "report.html")
+        assert ("Aortic root" in (tmp_path / "report.html").read_text()) == is_shown

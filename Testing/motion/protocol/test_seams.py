@@ -15,10 +15,10 @@ def test_a_seam_is_seen_also_through_slices_that_overlap_by_half(still, segment,
     assert clear_seams(jumps(scan, segment.points_mm)) == [pytest.approx(seam, abs=len(overlap) // 2)]
 
 
-def test_something_that_ends_abruptly_in_one_place_is_no_seam(still, segment):
-    scan = as_float(still)
-    scan.array[: len(scan.array) // 2, 40:60, 40:60] += 600
-    assert clear_seams(jumps(scan, segment.points_mm)) == []
+def test_something_that_ends_abruptly_in_one_place_is_no_seam(heart):
+    scan = as_float(heart.volume)
+    scan.array[:20, 70:90, 90:110] += 600
+    assert clear_seams(jumps(scan, np.concatenate([line.points_mm for line in heart.centerlines]))) == []
 
 
 def test_a_still_scan_states_no_protocol(still, segment):

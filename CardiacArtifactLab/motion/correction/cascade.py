@@ -21,7 +21,7 @@ from ..results import VesselScores
 STILL_LEVEL = 1.0
 SHARP_LEVEL = 2.0
 """An artery below this level is reported as sharp, whatever became of its shot."""
-LEAST_MOVING_POINTS = 6
+LEAST_MOVING_POINTS = 12
 BRANCH_WORTH = 0.4
 STILL_PATH_MM = 0.25
 WORSE_BY_LEVEL = 0.5
@@ -54,7 +54,7 @@ def telling_levels(vessels: Sequence[VesselScores]) -> np.ndarray:
 
 
 def worth_trying(levels: np.ndarray) -> bool:
-    """Whether a shot moves. In a large tree, some forks and plaques reach level 1 in the stillest heart."""
+    """Whether a shot moves. In a large tree, the ostia, some forks and plaques score high in the stillest heart."""
     return bool(shows_motion(levels).mean() > 0.2 or (levels >= SHARP_LEVEL).sum() >= LEAST_MOVING_POINTS)
 
 

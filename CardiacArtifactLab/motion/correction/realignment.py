@@ -29,7 +29,9 @@ MISREAD_SPREAD = 0.3
 """A small step may be a fault of its measurement, and is then better left."""
 
 
-def _find_moves(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) -> dict[Shot, MotionField]:
+def _find_moves(
+    volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray, region: Region
+) -> dict[Shot, MotionField]:
     """Where the tissue of each shot lies, relative to its place. Shots that hardly move are left out.
 
     Of all moves that close the steps, it takes those that move the fewest slices, so the majority stays where it is.
@@ -37,7 +39,8 @@ def _find_moves(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray) ->
     steps = {}
     for number, pair in enumerate(pairwise(shots)):
         lower, upper = (slices_of(shot, volume) for shot in pair)
-        if lower.stop == upper.start and (step := measure_step(volume, lower.start, lower.stop, upper.stop, points_mm)):
+        cuts = lower.start, lower.stop, upper.stop
+        if lower.stop == upper.start and (step := measure_step(volume, *cuts, points_mm, region.points_mm)):
             steps[number] = step.evidence
     if not steps:
         return {}
@@ -78,7 +81,7 @@ def _move_back(stack: Volume, move: MotionField, region: Region) -> None:
 def realign_shots(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray, region: Region) -> np.ndarray:
     """Realign some shots of an upright volume in place, and return how far each point was moved."""
     moved_mm = np.zeros(len(points_mm))
-    for shot, move in _find_moves(volume, shots, points_mm).items():
+    for shot, move in _find_moves(volume, shots, points_mm, region).items():
         _move_back(slab(volume, slices_of(shot, volume)), move, region)
         rows = shot.holds(points_mm)
         moved_mm[rows] = np.linalg.norm(move.at(points_mm[rows]), axis=(1, 2))

@@ -29,7 +29,7 @@ ON_HEART = (0.1, 0.3)
 """Between these values of the outline's sac, a ridge fades in."""
 LEAST_LENGTH_MM = 40.0
 REMEDY = (
-    "What is missing has no score. It may be torn by motion, occluded or small, so look at it in the scan; "
+    "What is missing has no reliable score. It may be torn by motion, occluded or small, so look at it in the scan; "
     "to include it, trace it through a few points and give it as a centerline."
 )
 
@@ -100,7 +100,7 @@ def find_tree(
             "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
             "or give centerlines."
         )
-    return CoronaryTree(lines, outline, missing_arteries(lines, outline))
+    return CoronaryTree(lines, outline, missing_arteries(lines, ridges, outline))
 
 
 def find_coronaries(

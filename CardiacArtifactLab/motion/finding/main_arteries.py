@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from ...core.centerline import Centerline
+from ...core.centerline import Centerline, runs_of
 from ...core.trees import distances_from, path_to_tree
 from ...core.volume import Volume
 from ..networks.outline_network import GROOVE_MM, MAIN_ARTERIES
@@ -20,6 +20,7 @@ TOLL = 0.04
 LEAST_WORTH_MM = 1.5
 ORIGIN_MM, SHARED_MM = 3.0, 3.0
 BESIDE_MM, LOOP_MM = 8.0, 30.0
+LONG_GAP_MM = 12.0
 LEAST_SHARE = 0.45
 """An artery that runs along less of its groove is much too short. The end of a groove may have no artery."""
 
@@ -76,18 +77,22 @@ def main_arteries(ridges: Volume, outline: HeartOutline) -> list[Centerline]:
     return lines
 
 
-def missing_arteries(lines: list[Centerline], outline: HeartOutline) -> dict[str, str]:
-    """A sentence for each main artery that is absent, or much too short for its groove."""
+def missing_arteries(lines: list[Centerline], ridges: Volume, outline: HeartOutline) -> dict[str, str]:
+    """A sentence for each main artery that is absent, much too short for its groove, or linked across a long gap."""
     found, faults = {line.name: line for line in lines}, {}
+    marks = ridges.with_array(ndimage.maximum_filter(ridges.array, 3) >= SURE / 2)
     for name in MAIN_ARTERIES:
         groove_mm = outline.points_mm(name, GROOVE_CORE)
-        if name not in found:
+        if (line := found.get(name)) is None:
             faults[name] = f"The {name} was not found" + ("." if len(groove_mm) else ", and may lie outside the scan.")
-        elif len(groove_mm):
-            share = np.mean(distance_mm(groove_mm, found[name].points_mm, 99) < 2 * GROOVE_MM)
-            if share < LEAST_SHARE:
-                length_mm = found[name].distances_mm[-1]
-                faults[name] = (
-                    f"Only {length_mm:.0f} mm of the {name} were found, along {100 * share:.0f} % of its groove."
-                )
+            continue
+        seen, along_mm = marks.nearest_values(line.points_mm), line.distances_mm
+        reached = distance_mm(groove_mm, line.points_mm[seen], 99) < 2 * GROOVE_MM
+        gaps_mm = [along_mm[run][[0, -1]] for run in runs_of(~seen) if np.ptp(along_mm[run]) >= LONG_GAP_MM]
+        if reached.sum() < LEAST_SHARE * len(reached):
+            length_mm, percent = seen.mean() * along_mm[-1], 100 * reached.mean()
+            faults[name] = f"Only {length_mm:.0f} mm of the {name} were found, along {percent:.0f} % of its groove."
+        elif gaps_mm:
+            stretches = " and ".join(f"from {start:.0f} to {stop:.0f} mm" for start, stop in gaps_mm)
+            faults[name] = f"The {name} was not found {stretches} along its line, which only bridges that gap."
     return faults

@@ -6,7 +6,7 @@ from scipy import ndimage
 from ...core.volume import Volume
 from ..networks.patches import compress
 from ..physics.lattice import distance_mm, fade, lattice_mm
-from .steps import measure_step
+from .steps import DEPTH_MM, measure_step
 
 CLEAR_JUMP = 1.25
 ABRUPT, LEAST_STEP_MM = 1.35, 1.0
@@ -42,7 +42,8 @@ def _local_steps(volume: Volume, heart: np.ndarray, weight: np.ndarray, points_m
     changes = (weight[: len(heart) - 1] * np.square(np.diff(heart, axis=0))).sum(axis=(1, 2)) + 1e-4
     beside, seams = np.pad(changes, 1, mode="reflect"), []
     for seam in np.flatnonzero(2 * changes > ABRUPT**2 * (beside[:-2] + beside[2:])).tolist():
-        if step := measure_step(volume, 0, seam + 1, len(heart), points_mm):
+        is_inside = min(seam + 1, len(heart) - seam - 1) * volume.spacing_mm[2] >= DEPTH_MM
+        if is_inside and (step := measure_step(volume, 0, seam + 1, len(heart), points_mm)):
             near_mm = points_mm[np.abs(points_mm[:, 2] - step.height_mm) < 2]
             if np.linalg.norm(step.field.at(near_mm), axis=(1, 2)).max(initial=0) >= LEAST_STEP_MM:
                 seams.append(seam + 1)

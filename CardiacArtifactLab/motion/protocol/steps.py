@@ -71,19 +71,24 @@ def _mismatch(
     return mismatch, np.dstack([flat, flat @ np.linalg.solve(gram, flat.swapaxes(1, 2) @ slopes[..., 2:])])
 
 
-def measure_step(volume: Volume, first: int, seam: int, last: int, points_mm: np.ndarray) -> Step | None:
-    """Register slices `first` to `seam` with `seam` to `last`, from coarse to fine, near the points if any are."""
+def measure_step(
+    volume: Volume, first: int, seam: int, last: int, points_mm: np.ndarray, region_mm: np.ndarray | None = None
+) -> Step | None:
+    """Register slices `first` to `seam` with `seam` to `last`, from coarse to fine, near the points if any are.
+
+    The tissue around `region_mm` is registered too, but counts for less than the vessels.
+    """
     height_mm, depth = float(volume.to_mm([0, 0, seam - 0.5])[2]), round(DEPTH_MM / volume.spacing_mm[2]) + 1
     if not len(points_mm := points_mm[np.abs(points_mm[:, 2] - height_mm) < REACH_MM / 2]):
         return None
     first = max(first, seam - depth)
-    grid = crop_around(slab(volume, slice(first, min(last, seam + depth))), points_mm, REACH_MM + CELL_MM)
+    region_mm = points_mm if region_mm is None else region_mm[np.abs(region_mm[:, 2] - height_mm) < REACH_MM / 2]
+    grid = crop_around(slab(volume, slice(first, min(last, seam + depth))), region_mm, REACH_MM + CELL_MM)
     x, y = (grid.origin_mm[n] + np.arange(CELL_MM / 2, grid.size[n] * grid.spacing_mm[n], CELL_MM) for n in (0, 1))
     cells_mm = np.stack(np.broadcast_arrays(x, y[:, None], height_mm), axis=-1).reshape(-1, 3)
-    to_vessel_mm = distance_mm(cells_mm, points_mm, REACH_MM)
-    cells_mm, to_vessel_mm = cells_mm[to_vessel_mm < REACH_MM], to_vessel_mm[to_vessel_mm < REACH_MM]
-    if not len(cells_mm):
+    if not len(cells_mm := cells_mm[distance_mm(cells_mm, region_mm, REACH_MM) < REACH_MM]):
         return None
+    to_vessel_mm = distance_mm(cells_mm, points_mm, REACH_MM)
     axis_mm = (np.arange(SAMPLES_PER_SIDE) - (SAMPLES_PER_SIDE - 1) / 2) * CELL_MM / SAMPLES_PER_SIDE
     samples_mm = cells_mm[:, None] * [1, 1, 0] + [(x, y, 0) for x in axis_mm for y in axis_mm]
     covariance, step_mm = correlation(cells_mm, cells_mm), np.zeros_like(cells_mm)

@@ -5,6 +5,7 @@ import pytest
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.anatomy.thorax import random_thorax
+from CardiacArtifactLab.anatomy.vessels import distance_to_spheres
 from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.learning.inference import Networks
 from CardiacArtifactLab.motion.finding.main_arteries import missing_arteries
@@ -28,10 +29,13 @@ def test_the_heart_the_wall_and_the_contrast_are_read(thorax, outline):
     assert outline.blood_hu == pytest.approx(thorax.blood_hu, rel=0.05)
 
 
-def test_an_artery_that_ends_early_is_called_short(thorax, outline):
+def test_an_artery_that_ends_early_or_has_a_gap_is_named(thorax, outline):
     rca, lad, lcx = (vessel.centerline for vessel in thorax.coronaries[:3])
-    assert missing_arteries([rca, lad, lcx], outline) == {}
-    faults = missing_arteries([Centerline("RCA", rca.points_mm[:50]), lad], outline)
+    ridges = thorax.tissues.with_array(np.ones_like(thorax.tissues.array))
+    assert missing_arteries([rca, lad, lcx], ridges, outline) == {}
+    gap = ridges.with_array(1.0 * (distance_to_spheres(ridges, rca.points_mm[100:150], np.full(50, 2), 1) > 0))
+    assert list(missing_arteries([rca, lad, lcx], gap, outline)) == ["RCA"]
+    faults = missing_arteries([Centerline("RCA", rca.points_mm[:50]), lad], ridges, outline)
     assert faults["RCA"].startswith("Only 20 mm of the RCA")
     assert faults["LCX"] == "The LCX was not found."
 

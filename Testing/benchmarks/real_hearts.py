@@ -35,6 +35,7 @@ def graded_tree(folder, lines, scale=1):
 
 def find(folder, scan):
     lines, warning = found_in(scan)
+    print(folder.name, warning)
     yield "as it is", graded_tree(folder, lines) | {"all_three": not warning}
 
 

@@ -99,7 +99,7 @@ def test_demo(run):
     found = {row["vessel"] for row in rows("demo/scores.csv")}
     assert found >= {"RCA", "LAD", "LCX"}
     assert [Path("demo", part, "report.html").read_text().count("<img") for part in ("", "metal", "cbct")] == [
-        1 + len(found),
+        2 + len(found),
         2,
         1,
     ]

@@ -62,11 +62,17 @@ def test_no_heartbeat_is_invented_or_missed(shared, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["motion-2", "flash-11", pytest.param("fast-9", marks=missed("its RCA is mostly missed"))]
+    "name", ["motion-2", "flash-11", pytest.param("fast-9", marks=missed("the lower half of its RCA is missed"))]
 )
+@pytest.mark.filterwarnings("ignore::CardiacArtifactLab.core.errors.InputWarning")
 def test_the_coronaries_are_found(shared, name):
     scan, lines = read_case(shared / "cases" / name)
     assert share_found(lines, cal.find_coronaries(scan), 3) >= 0.85
+
+
+def test_an_rca_too_torn_to_follow_is_named(shared):
+    with pytest.warns(cal.InputWarning, match="RCA"):
+        cal.find_coronaries(read_case(shared / "cases/fast-9")[0])
 
 
 @pytest.mark.parametrize("name", ["qin-lsc-0064-shoulders", "varian-cbct-breath-hold"])

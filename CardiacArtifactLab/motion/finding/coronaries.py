@@ -28,6 +28,7 @@ MARGIN_MM = 10.0
 ON_HEART = (0.1, 0.3)
 """Between these values of the outline's sac, a ridge fades in."""
 LEAST_LENGTH_MM = 40.0
+LEAST_BLOOD_SHARE = 0.1
 REMEDY = (
     "What is missing has no reliable score. It may be torn by motion, occluded or small, so look at it in the scan; "
     "to include it, trace it through a few points and give it as a centerline."
@@ -100,7 +101,9 @@ def find_tree(
             "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
             "or give centerlines."
         )
-    return CoronaryTree(lines, outline, missing_arteries(lines, ridges, outline))
+    # The finder also answers to the dark streaks of a torn artery, so it can be misled by any dark band.
+    bright = ridges.with_array(ridges.array * (heart.array > LEAST_BLOOD_SHARE * outline.blood_hu))
+    return CoronaryTree(lines, outline, missing_arteries(lines, bright, outline))
 
 
 def find_coronaries(

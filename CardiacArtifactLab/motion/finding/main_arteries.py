@@ -14,13 +14,14 @@ from .outline import HeartOutline
 
 IN_GROOVE, GROOVE_CORE = 0.12, 0.4
 OUTSIDE_WORTH = 0.1
-"""What a ridge counts beyond the groove, against 1 in its middle."""
-TOLL = 0.04
+"""What a ridge counts beyond the groove, against 1 in its middle. The groove is only roughly known, so its square root
+is taken, and a long artery at its edge wins over a short branch in its middle."""
+TOLL = 0.06
 """Each millimetre costs this much, so a line crosses a gap only if enough artery follows it."""
 LEAST_WORTH_MM = 1.5
 ORIGIN_MM, SHARED_MM = 3.0, 3.0
 BESIDE_MM, LOOP_MM = 8.0, 30.0
-LONG_GAP_MM = 12.0
+LEAST_GAP_MM, LONG_GAPS_MM = 2.0, 12.0
 LEAST_SHARE = 0.45
 """An artery that runs along less of its groove is much too short. The end of a groove may have no artery."""
 
@@ -45,7 +46,7 @@ def _best_path(ridges: Volume, groove: np.ndarray, aorta_mm: np.ndarray, taken_m
     costs, previous = distances_from(graph, np.array([origin]))
     steps_mm = np.linalg.norm(points_mm - points_mm[np.maximum(previous, 0)], axis=1) * (previous >= 0)
     gains_mm, worths_mm = (
-        steps_mm * (np.minimum(heights, 2 * SURE) * (groove + OUTSIDE_WORTH) - TOLL),
+        steps_mm * (np.minimum(heights, 2 * SURE) * (np.sqrt(groove) + OUTSIDE_WORTH) - TOLL),
         np.zeros(len(costs)),
     )
     gains_mm *= distance_mm(points_mm, taken_mm, 99) >= SHARED_MM
@@ -78,7 +79,7 @@ def main_arteries(ridges: Volume, outline: HeartOutline) -> list[Centerline]:
 
 
 def missing_arteries(lines: list[Centerline], ridges: Volume, outline: HeartOutline) -> dict[str, str]:
-    """A sentence for each main artery that is absent, much too short for its groove, or linked across a long gap."""
+    """A sentence for each main artery that is absent, much too short for its groove, or linked across long gaps."""
     found, faults = {line.name: line for line in lines}, {}
     marks = ridges.with_array(ndimage.maximum_filter(ridges.array, 3) >= SURE / 2)
     for name in MAIN_ARTERIES:
@@ -88,11 +89,11 @@ def missing_arteries(lines: list[Centerline], ridges: Volume, outline: HeartOutl
             continue
         seen, along_mm = marks.nearest_values(line.points_mm), line.distances_mm
         reached = distance_mm(groove_mm, line.points_mm[seen], 99) < 2 * GROOVE_MM
-        gaps_mm = [along_mm[run][[0, -1]] for run in runs_of(~seen) if np.ptp(along_mm[run]) >= LONG_GAP_MM]
+        gaps_mm = [along_mm[run][[0, -1]] for run in runs_of(~seen) if np.ptp(along_mm[run]) >= LEAST_GAP_MM]
         if reached.sum() < LEAST_SHARE * len(reached):
             length_mm, percent = seen.mean() * along_mm[-1], 100 * reached.mean()
             faults[name] = f"Only {length_mm:.0f} mm of the {name} were found, along {percent:.0f} % of its groove."
-        elif gaps_mm:
+        elif np.diff(gaps_mm).sum() >= LONG_GAPS_MM:
             stretches = " and ".join(f"from {start:.0f} to {stop:.0f} mm" for start, stop in gaps_mm)
-            faults[name] = f"The {name} was not found {stretches} along its line, which only bridges that gap."
+            faults[name] = f"The {name} was not found {stretches} along its line, which is only a guess there."
     return faults

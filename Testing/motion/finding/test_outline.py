@@ -10,6 +10,7 @@ from CardiacArtifactLab.core.centerline import Centerline
 from CardiacArtifactLab.learning.inference import Networks
 from CardiacArtifactLab.motion.finding.main_arteries import missing_arteries
 from CardiacArtifactLab.motion.finding.outline import outline_heart
+from CardiacArtifactLab.tasks import TASKS
 
 
 @pytest.fixture(scope="module")
@@ -45,3 +46,12 @@ def test_the_report_shows_the_aortic_root_of_an_outlined_heart(thorax, outline, 
     for result, is_shown in ((whole, True), (correction, False)):
         cal.write_correction_report(result, tmp_path / "report.html")
         assert ("Aortic root" in (tmp_path / "report.html").read_text()) == is_shown
+
+
+def test_a_model_trained_on_a_sketched_chest_is_used(monkeypatch, few_cases, tmp_path, shared, heart):
+    presets, chest = TASKS["heart-outline"].presets, shared / "data/ct/qin-lsc-0088.nii.gz"
+    short = replace(presets["compact"], samples_per_round=2, passes=1, batch_size=2, validation_samples=2)
+    monkeypatch.setitem(presets, "compact", short)
+    assert cal.train("heart-outline", tmp_path, rounds=1, backgrounds=[chest])
+    with pytest.raises(cal.InputError, match="No contrast-filled heart"):
+        cal.find_coronaries(heart.volume, model=tmp_path)

@@ -23,7 +23,7 @@ from ..source.raw import RawScan, open_source
 from ..source.spans import Span, spans_of
 from ..source.upright import UprightScan, checked_lines
 from .assembly import Assembly, assemble
-from .cascade import telling_levels
+from .cascade import telling_levels, worth_trying
 from .shot_correction import ShotCorrection, ShotCorrector
 
 REGIONS = ("heart", "vessels")
@@ -81,6 +81,9 @@ def _corrected(
     progress(0.08, "Reading the protocol")
     levels = telling_levels(before)
     shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, levels, scorer.jumps, networks, stated, tags)
+    if not known_shots:
+        moves = [worth_trying(levels[shot.holds(scorer.points_mm)]) for shot in shots]
+        shots = [replace(shot, agreement=shot.agreement * move) for shot, move in zip(shots, moves, strict=True)]
     if has_angles:
         shots = _with_angles(shots, request.angles_deg - scan.turn_deg, stated.boundaries_mm)
     corrector = ShotCorrector(scan, region, scorer.coarse, raw, before, networks, request.iterations, request.cascade)

@@ -36,7 +36,6 @@ MOST_BOLDNESS = 0.7
 HINT_WORTH = 10.0
 TELLING_LEVELS = (0.7, 2.0)
 """A still vessel casts no streaks, so what the network reads there is chance. Its vote grows between these levels."""
-LEAST_VOTES = 2.0
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def find_shots(
 ) -> list[Shot]:
     """The shots that hold centerline points, from the feet up. `volume` is upright, and has the network's pixels.
 
-    `levels` are the points' scores. A shot that is too still to show its view angle has no agreement.
+    `levels` are the points' scores.
     """
     count, slice_mm, bottom_mm = len(volume.array), float(volume.spacing_mm[2]), float(volume.origin_mm[2])
     if stated.boundaries_mm is None:
@@ -173,8 +172,7 @@ def find_shots(
             start_mm = bottom_mm + (first - 0.5) * slice_mm - 1e-6
             end_mm = bottom_mm + (last - 0.5) * slice_mm + (1e-6 if last == count else -1e-6)
             backed, whole = (float((telling[rows] * claimed) @ part) for part in (backing[rows], claimed))
-            tells = telling[rows].sum() >= min(LEAST_VOTES, rows.sum() / 3)
-            agreement = max(backed / (whole + 1e-6), 1e-3) if tells else 0.0
+            agreement = max(backed / (whole + 1e-6), 1e-3)
             found.append((start_mm, end_mm, float(ANGLES_DEG[peak] % (180 / tubes)), agreement))
     overscan_deg = _pooled_overscan_deg(votes.overscan_deg, telling * backing**2 + 1e-3)
     return [Shot(start, end, angle, overscan_deg, agreement, tubes, turn) for start, end, angle, agreement in found]

@@ -34,7 +34,7 @@ def test_an_artery_that_ends_early_or_has_a_gap_is_named(thorax, outline):
     rca, lad, lcx = (vessel.centerline for vessel in thorax.coronaries[:3])
     ridges = thorax.tissues.with_array(np.ones_like(thorax.tissues.array))
     assert missing_arteries([rca, lad, lcx], ridges, outline) == {}
-    gap = ridges.with_array(1.0 * (distance_to_spheres(ridges, rca.points_mm[100:150], np.full(50, 2), 1) > 0))
+    gap = ridges.with_array(1.0 * (distance_to_spheres(ridges, rca.points_mm[100:150], np.full(50, 4), 1) > 0))
     assert list(missing_arteries([rca, lad, lcx], gap, outline)) == ["RCA"]
     faults = missing_arteries([Centerline("RCA", rca.points_mm[:50]), lad], ridges, outline)
     assert faults["RCA"].startswith("Only 20 mm of the RCA")

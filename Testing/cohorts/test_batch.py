@@ -33,7 +33,7 @@ def test_each_row_may_name_its_command(manifest, paced, breathing, unpaced):
     )
     motion, metal, cbct, bare = cal.run_batch(manifest, manifest.parent / "out")
     assert motion["mean_level_after"] < motion["mean_level"]
-    assert (metal["leads"], cbct["rms_change_hu"] > 5, "or give centerlines" in bare["message"]) == (
+    assert (metal["leads"], cbct["rms_change_hu"] > 5, "The LAD was not found" in bare["message"]) == (
         len(unpaced.curves),
         True,
         True,

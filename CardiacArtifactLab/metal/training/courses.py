@@ -1,4 +1,4 @@
-"""Random smooth courses through a patch of anatomy: within its soft tissue, or along its skin."""
+"""Random smooth courses through a patch of anatomy: within its soft tissue, beside its lungs, or along its skin."""
 
 import numpy as np
 from scipy import ndimage
@@ -52,10 +52,12 @@ class Terrain:
         return np.vstack([before_mm[:0:-1], self.walk(start_mm, start_mm - before_mm[1], lengths_mm[1], bend, rng)])
 
 
-def terrains(patch: Volume) -> tuple[Terrain, Terrain]:
-    """The soft tissue and blood, and the air just beyond the skin."""
+def terrains(patch: Volume) -> tuple[Terrain, Terrain, Terrain]:
+    """The soft tissue and blood, their border with the lungs, and the air just beyond the skin."""
     coarse = Volume(patch.array[::2, ::2, ::2], 2 * patch.spacing_mm, patch.origin_mm)
     soft = ndimage.gaussian_filter(np.interp(coarse.array, [-400, -100, 20, 450, 800], [0, 0.85, 1, 1, 0.6]), 1.0)
     air = ndimage.binary_opening(coarse.array < -955, iterations=2)
     beyond = ndimage.gaussian_filter(air.astype(np.float32), 1.5)
-    return Terrain(coarse.with_array(soft)), Terrain(coarse.with_array(np.exp(-(((beyond - 0.45) / 0.4) ** 2))))
+    border = np.maximum(np.exp(-(((soft - 0.55) / 0.25) ** 2)) * (beyond < 0.05), 0.7 * soft)
+    skin = np.exp(-(((beyond - 0.45) / 0.4) ** 2))
+    return Terrain(coarse.with_array(soft)), Terrain(coarse.with_array(border)), Terrain(coarse.with_array(skin))

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...anatomy.body import heart_centre_mm
 from ...anatomy.resampling import centred_grid, resample
 from ...anatomy.sampling import Sampler
+from ...anatomy.texture import ct_noise, ct_streaks
 from ...anatomy.thorax import random_thorax
 from ...anatomy.vessels import distance_to_spheres
 from ...core.volume import AIR_HU, Volume, bordered
@@ -32,14 +33,21 @@ CROP, RIDGE_MM = 48, 1.4
 
 
 def _as_imaged(fine_hu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """With any slice thickness up to 3.5 mm, kernel and noise, and sometimes resampled or cut short."""
-    thickness_mm = rng.uniform(2, 3.5) if rng.random() < 0.4 else FINDER_VOXEL_MM
+    """With any slice thickness up to 5 mm, kernel, noise and streaks, and sometimes resampled or cut short."""
+    thickness_mm = min(rng.triangular(1.8, 2.5, 6), 5) if rng.random() < 0.55 else FINDER_VOXEL_MM
     slices = centred_grid(
         (*FINE_GRID.size[:2], round(FINE_GRID.size[2] * FINDER_VOXEL_MM / thickness_mm)),
         (*FINE_GRID.spacing_mm[:2], thickness_mm),
     )
+    if rng.random() < 0.5:
+        fine_hu = ndimage.gaussian_filter(fine_hu, (0, *[rng.uniform(0.4, 1.3)] * 2), truncate=2.5)
     image = FINE_GRID.with_array(fine_hu)
     image = resample(image, slices) if thickness_mm > FINDER_VOXEL_MM else image
+    if rng.random() < 0.3:
+        shape, pixel_mm = image.array.shape, image.spacing_mm[0]
+        noise_hu, streaks_hu = rng.uniform(10, 110, 2) * rng.random(2) ** 0.5
+        image.array[:] += noise_hu * ct_noise(shape, pixel_mm, rng.uniform(0.4, 1), rng)
+        image.array[:] += streaks_hu * ct_streaks(shape, pixel_mm, rng)
     image = image.with_array(np.minimum(image.array, CLIP_HU))
     coarse_hu = resample(image, GRID).array
     if rng.random() < 0.3:
@@ -90,31 +98,36 @@ class LeadFinderTask(RidgeTask):
 
     def _wires(self, tissue: Volume, rng: np.random.Generator) -> tuple[list[Wire], list[Wire]]:
         """The leads and the rest."""
-        soft, skin = terrains(Volume(tissue.array[:, ::2, ::2], GRID.spacing_mm, tissue.origin_mm))
-        leads = lookalikes.leads(soft, rng) if soft and rng.random() < 0.6 else []
+        soft, border, skin = terrains(Volume(tissue.array[:, ::2, ::2], GRID.spacing_mm, tissue.origin_mm))
+        bed = border if border and rng.random() < 0.4 else soft
+        leads = lookalikes.leads(bed, rng) if bed and rng.random() < 0.65 else []
         others = lookalikes.cables(skin, rng) if skin and rng.random() < 0.7 else []
         if leads and rng.random() < 0.25:
             others += lookalikes.contrast_veins(soft, rng, leads[0].frames_mm[0, ::5] + rng.normal(0, 1.2, 3))
         for make in (lookalikes.contrast_veins, lookalikes.implant) if soft else ():
             for _ in range(rng.poisson(0.5 if leads else 1.1)):
                 others += make(soft, rng)
+        if soft and rng.random() < 0.25:
+            others += lookalikes.artery(soft, rng)
         if rng.random() < 0.2:
             paint_dense_contrast(tissue, leads[0].frames_mm[0, 90] if leads else rng.normal(0, 15, 3), rng)
         # Whatever lies in or by the heart moves, so motion alone makes no lead.
         fastest_mm = rng.choice([1, 6, 11])
-        return swinging(leads, rng, fastest_mm), swinging(others, rng, 2) if rng.random() < 0.2 else others
+        leads = swinging(leads, rng, fastest_mm) if rng.random() < 0.75 else swinging(leads, rng, 4, gated=False)
+        return leads, swinging(others, rng, 2) if rng.random() < 0.2 else others
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         while True:
             tissue = self._tissue(cases, rng)
-            leads, others = self._wires(tissue, rng) if rng.random() < 0.75 else ([], [])
+            leads, others = self._wires(tissue, rng) if rng.random() < 0.8 else ([], [])
             points_mm = np.concatenate([np.zeros((0, 3)), *(lead.at(0.5) for lead in leads)])
             away_mm, metal_hu = (
                 distance_to_spheres(GRID, points_mm, np.zeros(len(points_mm)), 7),
                 np.zeros(1, np.float32),
             )
             if leads or others:
-                scanner = VirtualScanner(FINE_GRID, "cpu", rng.uniform(0, 360), rng.uniform(2, 50), 8, 84, 1.2)
+                overscan_deg = 180 if rng.random() < 0.2 else rng.uniform(2, 50)
+                scanner = VirtualScanner(FINE_GRID, "cpu", rng.uniform(0, 360), overscan_deg, 8, 84, 1.2)
                 sums = scanner.shadow(leads + others, (scanner.half_turns + 1) / 2, 1.5 * rng.random() ** 2)
                 metal_hu = scanner.reconstruct(sums)
             in_view, image_hu = _in_view(rng), _as_imaged(tissue.array + metal_hu * rng.uniform(0.85, 1.25), rng)

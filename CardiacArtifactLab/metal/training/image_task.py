@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from ...anatomy.resampling import centred_grid
 from ...anatomy.sampling import Sampler
-from ...anatomy.texture import ct_noise, smooth_field
+from ...anatomy.texture import ct_noise, ct_streaks, smooth_field
 from ...core.files import FilePath
 from ...core.volume import AIR_HU, Volume
 from ...learning.inference import Networks
@@ -25,20 +25,35 @@ from ..wires import Wire, occupancy
 from .scenes import LeadTask, Scene, swinging
 from .scores import dice_percent
 
-PATCH, CROP, SLAB_SLICES = 112, 96, 24
-STEP_MM = 1.25
+PATCH, CROP, SLAB_SLICES, THICK_SLAB_SLICES = 112, 96, 24, 18
+STEP_MM, THICK_MM = 1.25, 1.7
+
+
+def _thin_slices(grid: Volume, halved: bool) -> tuple[Volume, int]:
+    """The slices that are scanned, and how many go to one of `grid`. A thick slice is the mean of its thin ones."""
+    if grid.spacing_mm[2] < THICK_MM:
+        parts = 1 + halved
+        return centred_grid(grid.size * [1, 1, parts] - [0, 0, parts - 1], grid.spacing_mm / [1, 1, parts]), parts
+    parts = int(np.ceil(grid.spacing_mm[2] / STEP_MM))
+    return centred_grid(grid.size * [1, 1, parts], grid.spacing_mm / [1, 1, parts]), parts
+
+
+def _lead_mask(leads: Sequence[Wire], grid: Volume) -> np.ndarray:
+    """A thick slice shows a lead that lies anywhere within it."""
+    thin, parts = _thin_slices(grid, halved=False)
+    return np.asarray(occupancy(leads, thin, 0.5).reshape(-1, parts, *grid.array.shape[1:]).max(axis=1))
 
 
 def _scanned_hu(
     groups: Sequence[Sequence[Wire]], grid: Volume, look: Look, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """What each group of wires adds to the image of one random scanner. Most slices are half their step thick."""
-    overscan_deg = 180 if rng.random() < 0.04 else 2 + 60 * rng.random() ** 2.5
+    """What each group of wires adds to the image of one random scanner. Most thin slices are half their step thick."""
+    is_thick = grid.spacing_mm[2] >= THICK_MM
+    overscan_deg = 180 if rng.random() < (0.3 if is_thick else 0.04) else 2 + 60 * rng.random() ** 2.5
     settings = rng.uniform(0, 360), overscan_deg, 30, int(rng.integers(200, 300)), rng.uniform(0.8, 1.3)
-    parts = 1 + (grid.spacing_mm[2] < 1.7 and rng.random() < 0.85)
-    thin = centred_grid(grid.size * [1, 1, parts] - [0, 0, parts - 1], grid.spacing_mm / [1, 1, parts])
+    thin, parts = _thin_slices(grid, rng.random() < 0.85)
     scanner, thin_scanner = (VirtualScanner(slices, "cpu", *settings) for slices in (grid, thin))
-    spill, blur_mm = 0.2 * rng.random() ** 2, rng.uniform(0.05, 0.55)
+    spill, blur_mm = 0.2 * rng.random() ** 2, rng.uniform(0.15, 0.9) if is_thick else rng.uniform(0.05, 0.55)
     hardening, sharpening, noise = 2.5 * rng.random() ** 1.8, rng.choice([0, 0, 0.4, 0.9]), 0.03 * rng.random() ** 1.5
     _, blur_mm, sharpening = look.instead_of(0, blur_mm, sharpening)
     impulse = ndimage.gaussian_filter1d(np.eye(9)[4], max(blur_mm / grid.spacing_mm[0], 0.01), truncate=2.5)
@@ -49,8 +64,8 @@ def _scanned_hu(
         if not sums.any():
             images_hu.append(np.zeros(grid.array.shape, np.float32))
             continue
-        padded = np.pad(sums, ((0, 0), (1, 1), (0, 0)), mode="edge")
-        sums = (1 - 2 * spill) * sums[:, ::parts] + spill * (padded[:, :-2:parts] + padded[:, 2::parts])
+        sums = ndimage.correlate1d(sums, [spill, 1 - 2 * spill, spill], axis=1, mode="nearest")
+        sums = sums.reshape(len(sums), -1, parts, sums.shape[2]).mean(axis=2) if is_thick else sums[:, ::parts].copy()
         add_starvation_noise(sums, noise, rng)
         images_hu.append(scanner.reconstruct(ndimage.correlate1d(sums, kernel)))
     return images_hu
@@ -92,18 +107,22 @@ def _tissue_hu(
         paint_dense_contrast(tissue, rng.normal(0, [8, 8, 2]), rng)
     for _ in range(rng.poisson(0.6)):
         paint_calcium(tissue, rng.normal(0, [15, 15, 2]), rng)
-    noise_hu, blur_mm, _ = look.instead_of(rng.triangular(3, 18, 50), rng.uniform(0.15, 0.6), 0)
+    if rng.random() < 0.1:
+        array += rng.uniform(10, 70) * ct_streaks(array.shape, grid.spacing_mm[0], rng)
+    softest_mm = 0.9 if grid.spacing_mm[2] >= THICK_MM else 0.6
+    noise_hu = rng.triangular(3, 18, 50) if rng.random() < 0.94 else rng.uniform(50, 100)
+    noise_hu, blur_mm, _ = look.instead_of(noise_hu, rng.uniform(0.15, softest_mm), 0)
     return array + noise_hu * ct_noise(array.shape, grid.spacing_mm[0], blur_mm, rng)
 
 
 def _in_tissue(scene: Scene, near_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A place close by that is not lung, since the leads were drawn without regard to this heart."""
-    if rng.random() < 0.6:
+    """A place close by that is at most beside the lung, since the leads were drawn without regard to this heart."""
+    if rng.random() < 0.55:
         # Most of a lead's length in a cardiac scan lies inside the chambers.
         near_mm = rng.normal([0, -12, -12], 13)
     places_mm = near_mm * np.linspace(1, 0, 12)[:, None] + rng.normal(0, 6, (12, 3))
     around_hu = scene.anatomy.patches(places_mm, np.tile(np.eye(3), (12, 1, 1)), (3, 3, 3), (8, 8, 8)).mean((1, 2, 3))
-    return np.asarray(places_mm[(around_hu > -120).argmax()])
+    return np.asarray(places_mm[(around_hu > rng.choice([-120, -500], p=[0.75, 0.25])).argmax()])
 
 
 def _field_of_view(rng: np.random.Generator) -> np.ndarray:
@@ -144,9 +163,14 @@ class ImageTask(LeadTask):
 
     def samples(self, cases: Sequence[Case], rng: np.random.Generator) -> Iterator[Sample]:
         while True:
-            scene, pixel_mm = self.scene(cases, rng), rng.triangular(0.33, 0.42, 0.8)
-            step_mm = rng.uniform(0.9, 1.6) if rng.random() < 0.88 else rng.uniform(1.6, 3)
-            grid = centred_grid((PATCH, PATCH, SLAB_SLICES), (pixel_mm, pixel_mm, step_mm))
+            # An ordinary chest CT, or a cardiac one.
+            if is_chest := rng.random() < 0.55:
+                pixel_mm, step_mm = rng.uniform(0.42, 1), min(rng.triangular(THICK_MM, 2.3, 6), 5)
+            else:
+                pixel_mm, step_mm = rng.triangular(0.33, 0.42, 0.9), rng.uniform(0.9, 1.6)
+            scene = self.scene(cases, rng, thin=rng.random() < (0.55 if is_chest else 0.15))
+            slices = THICK_SLAB_SLICES if is_chest else SLAB_SLICES
+            grid = centred_grid((PATCH, PATCH, slices), (pixel_mm, pixel_mm, step_mm))
             on_lead = rng.random() < 0.92
             around = scene.leads if on_lead else scene.clutter[rng.choice(3, p=[0.5, 0.1, 0.4])]
             points_mm = around[rng.integers(len(around))].at(0.75)
@@ -154,9 +178,8 @@ class ImageTask(LeadTask):
             centre_mm = points_mm[int(len(points_mm) * rng.random() ** 0.7)]
             centre_mm = centre_mm + rng.normal(0, [1, 1, 0.3]) * rng.choice([5, 5, 5, 14])
             frame = Rotation.from_euler("z", rng.uniform(0, 360), degrees=True).as_matrix()
-            leads = swinging(
-                [lead.moved(centre_mm, frame) for lead in scene.leads if on_lead or rng.random() < 0.2], rng
-            )
+            leads = [lead.moved(centre_mm, frame) for lead in scene.leads if on_lead or rng.random() < 0.2]
+            leads = swinging(leads, rng, 6, gated=False) if is_chest and rng.random() < 0.4 else swinging(leads, rng)
             kinds = [kind for kind in scene.clutter if kind is around or rng.random() < 0.04]
             leads_hu, clutter_hu = _scanned_hu(
                 [leads, [w.moved(centre_mm, frame) for kind in kinds for w in kind]], grid, self.site.look, rng
@@ -166,12 +189,10 @@ class ImageTask(LeadTask):
                     clutter_hu, rng.uniform(0, 1) ** 2 * 0.8 / grid.spacing_mm[::-1], truncate=2
                 )
             place_mm = _in_tissue(scene, centre_mm, rng) if on_lead else centre_mm
-            tissue_hu, lead = (
-                _tissue_hu(scene, grid, place_mm, frame, self.site.look, rng) + clutter_hu,
-                occupancy(leads, grid, 0.5),
-            )
+            tissue_hu = _tissue_hu(scene, grid, place_mm, frame, self.site.look, rng) + clutter_hu
+            lead = _lead_mask(leads, grid)
             interest = np.abs(leads_hu + clutter_hu)[2:-2].clip(max=300).mean((1, 2), float)
-            for middle in 2 + np.flatnonzero(interest + 0.4 > 6 * rng.random(len(interest))):
+            for middle in 2 + np.flatnonzero(interest + 0.4 > (3 if is_chest else 6) * rng.random(len(interest))):
                 near_hu = leads_hu[middle - 2 : middle + 3].clip(max=6e4)
                 if rng.random() < 0.06:
                     # Across the boundary of two shots, the lead jumps and its streaks turn.

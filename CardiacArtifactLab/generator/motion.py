@@ -14,7 +14,9 @@ from ..ct.simulation import simulate_scan
 from ..motion.physics.lattice import lattice_mm, upsample
 from ..motion.physics.paths import MotionModel, ScanTiming
 from ..motion.simulation.beats import Beat, plan_beats
-from ..motion.simulation.comofact import Displacements, add_motion, paths_along
+from ..motion.simulation.comofact import add_motion, moving_region
+from ..motion.simulation.displacements import Displacements, paths_along
+from ..motion.source.upright import UprightScan
 from .cardiac_scan import plan_scan
 from .preview import motion_model, scan_timing
 from .results import Simulation
@@ -45,10 +47,11 @@ def _with_raw_scan(
 ) -> Simulation:
     plan, lines = plan_scan(result.truth, settings, 0.75), [line.resampled(2.0) for line in result.centerlines]
     lattice = lattice_mm(plan.patient, LATTICE_VOXELS) + plan.isocentre_mm
-    moved = Displacements(lines, model, beat, scan_timing(settings), plan.half_turns)
-    terms_mm = np.stack([moved.terms_at(plane.reshape(-1, 3)) for plane in lattice])
-    coarse_mm = np.moveaxis(terms_mm.reshape(*lattice.shape[:3], -1, 3), (3, 4), (0, 1))
-    motion = Motion(upsample(coarse_mm, plan.patient.array.shape, LATTICE_VOXELS), moved.amounts)
+    upright = UprightScan(result.truth, lines)
+    if freedom := moving_region(result.truth, upright, settings.region).freedom:
+        freedom = replace(freedom, origin_mm=upright.to_lps(freedom.origin_mm), direction=upright.rotation)
+    moved = Displacements(lines, model, beat, scan_timing(settings), plan.half_turns, freedom)
+    motion = Motion(upsample(moved.on_lattice(lattice), plan.patient.array.shape, LATTICE_VOXELS), moved.amounts)
     scan = simulate_scan(plan.patient, plan.geometry, motion=motion, ecg=plan.ecg, device=device)
     return replace(result, scan=scan, isocentre_mm=tuple(plan.isocentre_mm.tolist()))
 
@@ -67,9 +70,8 @@ def simulate_motion(
     protocol, timing = {name: getattr(settings, name) for name in names} | {"seed": seed}, scan_timing(settings)
     if raw and (settings.dual_source or settings.turn_deg_per_mm or settings.stack_mm):
         raise InputError("A simulated raw scan has one tube and one shot. Leave out the raw scan, or those settings.")
-    moving = add_motion(
-        still, lines, model, **protocol, **vars(timing), progress=portion(progress, 0, 0.2 if raw else 1)
-    )
+    share = portion(progress, 0, 0.2 if raw else 1)
+    moving = add_motion(still, lines, model, region=settings.region, **protocol, **vars(timing), progress=share)
     beats = plan_beats(sorted(still.to_mm(np.outer([0, 1], still.size) - 0.5)[:, 2].tolist()), **protocol)
     result = Simulation(moving, still, centerlines=lines, table=_labels(lines, beats, model, timing))
     if not raw:

@@ -8,8 +8,9 @@ from ..core.records import RecordFormat
 from ..core.scan import Scan
 from ..core.volume import Volume
 
-PARAMETERS = RecordFormat("simulation", 3, "Give the parameters.json that a simulation wrote.")
-"""Version 2 added settings of the protocol. Their defaults are what version 1 simulated. Version 3 fits leads."""
+PARAMETERS = RecordFormat("simulation", 4, "Give the parameters.json that a simulation wrote.")
+"""Version 2 added settings of the protocol. Their defaults are what version 1 simulated. Version 3 fits leads.
+Version 4 added the region of motion, whose default is what the earlier ones moved."""
 
 
 @dataclass(frozen=True, eq=False)

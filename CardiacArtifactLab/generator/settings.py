@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, require_choice, require_range
+from ..motion.results import REGIONS
 
 LEAD_NAMES = ("atrial", "ventricular", "coronary-sinus")
 MOTION_MODELS = ("axial", "orthogonal", "piecewise", "curved", "sudden")
@@ -53,6 +54,7 @@ class MotionSettings(CardiacScanSettings):
     turn_deg_per_mm: float = _number(0.0, -20, 20, "How the view angle turns with z; about 3 in a high-pitch helix.")
     stack_mm: float = _number(0.0, 0, 500, "The thickness that each heartbeat measures, 4 or more; 0 is one beat.")
     step_mm: float = _number(0.0, 0, 10, "How far the heart lies from its place in every second stack.")
+    region: str = _choice("vessels", REGIONS, "What moves: the tissue around the vessels, or the whole sliding heart.")
 
     @property
     def tubes(self) -> int:

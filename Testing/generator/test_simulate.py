@@ -102,7 +102,7 @@ def test_bad_requests(still, kind, options, cause):
         cal.simulate(kind, still, **options)
 
 
-@pytest.mark.parametrize(("change", "cause"), [({"format_version": 4}, "newer release"), ({"settings": 3}, "damaged")])
+@pytest.mark.parametrize(("change", "cause"), [({"format_version": 5}, "newer release"), ({"settings": 3}, "damaged")])
 def test_a_newer_or_damaged_parameter_file(paced, tmp_path, change, cause):
     (path := tmp_path / "p.json").write_text(
         json.dumps({"format": "CardiacArtifactLab simulation", "format_version": 1} | paced.parameters | change)

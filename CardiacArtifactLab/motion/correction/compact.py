@@ -17,7 +17,7 @@ from ..finding.presence import warn_about_misses
 from ..finding.region import Region, region_of
 from ..networks.ensembles import MotionNetworks
 from ..protocol.shots import Protocol, find_shots
-from ..results import NO_VIEW_ANGLE, MotionCorrection, Shot, VesselCorrection, VesselScores
+from ..results import NO_VIEW_ANGLE, REGIONS, MotionCorrection, Shot, VesselCorrection, VesselScores
 from ..scoring.scorer import Scorer
 from ..source.raw import RawScan, open_source
 from ..source.spans import Span, spans_of
@@ -25,8 +25,6 @@ from ..source.upright import UprightScan, checked_lines
 from .assembly import Assembly, assemble
 from .cascade import telling_levels, worth_trying
 from .shot_correction import ShotCorrection, ShotCorrector
-
-REGIONS = ("heart", "vessels")
 
 
 def _with_angles(shots: list[Shot], angles_deg: np.ndarray, boundaries_mm: Sequence[float] | None) -> list[Shot]:

@@ -17,9 +17,11 @@ from ...core.volume import Volume, crop_around
 from ...learning.simulated_task import Site, case_rng, pick_case
 from ...learning.task import Case
 from ..networks.patches import BLOCK_SPACING_MM
+from ..physics.lattice import distance_mm
 from .variety import diseased, random_lumen_hu, random_radius_mm, widened
 
 GROUP_SHARES = {"phantom": 0.27, "real": 0.36, "abstract": 0.31, "bare": 0.06}
+CLEAR_OF_VESSELS_MM = 14.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,10 @@ class Scene:
     vessel: Vessel
     bare: bool
     off_centre_mm: np.ndarray = field(default_factory=lambda: np.zeros(3))
+
+
+def _without_vessel(block: Volume, unseen: Vessel) -> Scene:
+    return Scene(block, Vessel(unseen.centerline, 0 * unseen.healthy_radius_mm), False)
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:
@@ -87,13 +93,13 @@ def _abstract_tissues(block: Volume, lumen_hu: float, deep_mm: float, rng: np.ra
     for _ in range(rng.integers(1, 5)):
         radius_mm, gap_mm = rng.uniform(5, 40), rng.uniform(0, 9) + deep_mm
         cx, cy, cz = (_unit(rng.normal(size=3)) * (radius_mm + gap_mm)).tolist()
-        distance_mm = np.sqrt((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2) - radius_mm + rng.uniform(-1.5, 1.5) * wavy
+        outside_mm = np.sqrt((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2) - radius_mm + rng.uniform(-1.5, 1.5) * wavy
         edge_mm = rng.uniform(0.6, 3)
         if rng.random() < 0.22:
-            fill(array, distance_mm + 1.5, rng.uniform(-900, -700) + 700 * np.maximum(rough - 1.8, 0), edge_mm)
+            fill(array, outside_mm + 1.5, rng.uniform(-900, -700) + 700 * np.maximum(rough - 1.8, 0), edge_mm)
             continue
-        fill(array, distance_mm, rng.uniform(30, 140) + rng.uniform(0, 15) * wavy, edge_mm)
-        inner_mm = distance_mm + rng.uniform(0, 1) ** 2 * 8 + rng.uniform(-1, 1) ** 3 * 2 * rough
+        fill(array, outside_mm, rng.uniform(30, 140) + rng.uniform(0, 15) * wavy, edge_mm)
+        inner_mm = outside_mm + rng.uniform(0, 1) ** 2 * 8 + rng.uniform(-1, 1) ** 3 * 2 * rough
         blood_hu = lumen_hu * rng.uniform(0.2, 1.4) * (1 + rng.uniform(0, 0.6) ** 2 * (wavy - 0.5 * rough))
         fill(array, inner_mm, blood_hu, edge_mm)
         if rng.random() < 0.3:
@@ -155,7 +161,7 @@ class SceneSource:
         origin_mm = -np.array([(shape[2] - 1) / 2, (shape[1] - 1) / 2, shape[0] // 2]) * spacing_mm
         block = Volume(np.zeros(shape, np.float32), np.array(spacing_mm), origin_mm)
         if case.group == "real" and case.name in self._coronaries:
-            return self._own_coronary(block, case.name, rng)
+            return self._from_own_heart(block, case.name, empty_share, rng)
         lumen_hu, is_empty = random_lumen_hu(rng), rng.random() < empty_share
         if case.group == "phantom":
             vessels = self._fill_from_phantom(block, case.name, lumen_hu, 14 * is_empty, rng)
@@ -167,7 +173,7 @@ class SceneSource:
             deep_mm = rng.uniform(-12, 0) if is_empty else rng.choice([0, 0, 1.5, 6])
             block.array[:] = _abstract_tissues(block, lumen_hu, deep_mm, rng)
         if is_empty:
-            return Scene(block, Vessel(vessels[0].centerline, 0 * vessels[0].healthy_radius_mm), False)
+            return _without_vessel(block, vessels[0])
         off_centre_mm = rng.normal(0, rng.choice([0.3, 0.6, 1.1]), 3)
         painted = [vessel.moved(np.eye(3), off_centre_mm) for vessel in vessels]
         if case.group == "bare":
@@ -180,8 +186,16 @@ class SceneSource:
         paint_vessels(block, painted, lumen_hu, fat_mm, rng.uniform(-110, -20), max(rng.uniform(-0.6, 0.5), 0))
         return Scene(block, vessels[0], False, -off_centre_mm)
 
-    def _own_coronary(self, block: Volume, name: str, rng: np.random.Generator) -> Scene:
+    def _from_own_heart(self, block: Volume, name: str, empty_share: float, rng: np.random.Generator) -> Scene:
+        """On a coronary; or else among the chambers, valves and walls that the coronaries enclose."""
         sampler, lines = self._coronaries[name]
+        points_mm = np.concatenate([line.points_mm for line in lines])
+        if empty_share and rng.random() < empty_share:
+            between_mm = rng.choice(points_mm, (8, 2)).mean(axis=1) + rng.normal(0, 12, (8, 3))
+            away_mm = distance_mm(between_mm, points_mm, CLEAR_OF_VESSELS_MM)
+            if away_mm.max() == CLEAR_OF_VESSELS_MM:
+                block.array[:] = _sample(sampler, block, between_mm[away_mm.argmax()], _tilted_frame(rng))
+                return _without_vessel(block, _random_vessels(rng)[0])
         lengths = np.array([len(line.points_mm) for line in lines])
         line = lines[rng.choice(len(lines), p=lengths / lengths.sum())]
         centre_mm, frame = rng.choice(line.points_mm), _tilted_frame(rng)

@@ -108,6 +108,9 @@ class MovingScene:
             slope = rng.normal(0, 0.07, 2)
             side = slope[0] * (AXIS_MM - vessel_mm[0]) + slope[1] * (AXIS_MM - vessel_mm[1])[:, None]
             weight = np.clip(side * 1.3 - 0.2, 0, 1) + np.clip(-side - 0.3, 0, 1) * rng.random()
+            if not other_mm.any():
+                # The heart slides along what rests, so the one ends where the other begins.
+                weight = np.clip((weight - 0.4) * rng.uniform(1, 8) + 0.4, 0, 1)
             moving_hu = moving_hu + weight * SPECTRUM.slices(self._surroundings * (other - seen), SLICES)[patch]
 
         gain = rng.uniform(0.7, 1.15)

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.core.centerline import keep_inside
 from CardiacArtifactLab.motion.physics.paths import ScanTiming, path_of
-from CardiacArtifactLab.motion.simulation.comofact import mask
+from CardiacArtifactLab.motion.physics.spectrum import TIMES, path_at
+from CardiacArtifactLab.motion.simulation.beats import plan_beats
+from CardiacArtifactLab.motion.simulation.comofact import moving_region
+from CardiacArtifactLab.motion.simulation.displacements import Displacements, mask
+from CardiacArtifactLab.motion.source.upright import UprightScan
+from support import fan_beam
 from support.measuring import near_vessels, rmse
 
 TANGENT = np.array([0.6, 0, 0.8])
@@ -67,3 +73,21 @@ def test_every_second_stack_lies_apart(still, segment):
 def test_a_protocol_that_no_scanner_has_is_refused(still, segment, options, cause):
     with pytest.raises(cal.InputError, match=cause):
         cal.add_motion(still, [segment], cal.AxialMotion(5), **options)
+
+
+@pytest.mark.filterwarnings("ignore:.*centerline points lie outside")
+def test_the_whole_heart_slides_as_in_a_fan_beam_scanner_and_the_wall_rests():
+    phantom = cal.make_phantom(7, size=(176, 176, 20), spacing_mm=(1.1, 1.1, 1.6), noise_hu=0)
+    lines = [line.resampled(2.0) for line in keep_inside(phantom.volume, phantom.centerlines)]
+    motion, [beat] = cal.AxialMotion(7, 30), plan_beats([-99, 99], 40, 20, 1, 0, 0, 0, 0)
+    freedom = moving_region(phantom.volume, UprightScan(phantom.volume, lines), "heart").freedom
+    moved = Displacements(lines, motion, beat, ScanTiming(60, 0.272), TIMES, freedom)
+    shots = [(0, 20, 40, lambda at_mm, time: path_at(moved.amounts, time) @ moved.terms_at(at_mm))]
+    scanned, still = fan_beam.scan(phantom.volume, shots, 20, 0.01, np.random.default_rng(0))
+    whole, vessels = (cal.add_motion(still, lines, motion, region=r, view_angle_deg=40) for r in ("heart", "vessels"))
+    chambers = (still.array > 200) & (np.indices(still.array.shape)[1] > 45) & (np.indices(still.array.shape)[1] < 120)
+    chambers &= ~near_vessels(still, lines, 22)
+    assert rmse(whole, scanned, chambers) < 0.5 * rmse(vessels, scanned, chambers)
+    bone = (still.array > 500) & (np.indices(still.array.shape)[1] < 45)
+    # The resting wall gets only the streaks of the heart.
+    assert rmse(whole, still, bone) < 1.5 * rmse(scanned, still, bone) < rmse(vessels, still, bone)

@@ -1,9 +1,13 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import read_card
+from CardiacArtifactLab.learning.simulated_task import Site
+from CardiacArtifactLab.learning.task import Case
+from CardiacArtifactLab.motion.training.scenes import SceneSource
 from CardiacArtifactLab.tasks import TASKS
 
 NAMES = ("motion-score", "motion-trace", "view-angle", "motion-vectors")
@@ -32,3 +36,13 @@ def test_evaluation_reports_each_background():
     figures = cal.evaluate("motion-score", samples=100)
     assert set(figures) == {"phantom", "abstract", "bare"}
     assert figures["phantom"]["accuracy_percent"] > 85
+
+
+@pytest.mark.filterwarnings("ignore:.*centerline points lie outside")
+def test_training_on_site_also_sees_the_users_chambers(heart):
+    source = SceneSource(Site({"own": heart.volume}, {"own": heart.centerlines}))
+    rng = np.random.default_rng(0)
+    scenes = [source.draw([Case("real", "own")], (8, 40, 40), rng, empty_share=0.5) for _ in range(20)]
+    empty = [scene for scene in scenes if not scene.vessel.lumen_radius_mm.any()]
+    assert 3 < len(empty) < 17
+    assert max(np.median(scene.volume.array) for scene in empty) > 200

@@ -10,6 +10,8 @@ from ..core.parallel import threaded_map
 from ..core.volume import AIR_HU, Volume
 from .sampling import Sampler
 
+BAND_ROWS, SLICES_AT_ONCE = 48, 4
+
 
 def centred_grid(size: ArrayLike, spacing_mm: ArrayLike, centre_mm: ArrayLike = (0, 0, 0)) -> Volume:
     """An empty volume with LPS axes that takes no memory. Sizes are x, y, z."""
@@ -42,8 +44,30 @@ def _smoothing(step: ArrayLike) -> np.ndarray:
     return np.asarray(0.3 * np.sqrt(np.maximum(np.square(step) - 1.01, 0)))
 
 
+def _bands(weights: np.ndarray) -> list[tuple[slice, slice, np.ndarray]]:
+    """A matrix of `axis_weights` in blocks of rows, each with the few columns that it uses."""
+    bands = []
+    for first in range(0, len(weights), BAND_ROWS):
+        rows = slice(first, first + BAND_ROWS)
+        used = np.flatnonzero(np.abs(weights[rows]).max(axis=0) > 1e-7)
+        bands.append((rows, columns := slice(used[0], used[-1] + 1), np.ascontiguousarray(weights[rows, columns])))
+    return bands
+
+
+def _along_first(bands: list[tuple[slice, slice, np.ndarray]], values: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The matrix times `values[..., column, rest]`."""
+    for rows, columns, block in bands:
+        np.matmul(block, values[..., columns, :], out=out[..., rows, :])
+    return out
+
+
+def _along_z(weights: np.ndarray, array: np.ndarray) -> np.ndarray:
+    out = np.empty((len(weights), array[0].size), np.float32)
+    return _along_first(_bands(weights), array.reshape(len(array), -1), out).reshape(-1, *array.shape[1:])
+
+
 def _along_axes(volume: Volume, grid: Volume, floor: float, sharp: bool) -> np.ndarray:
-    """One axis after the other, and a slice at a time, which is fast and takes little memory."""
+    """One axis after the other, and a few slices at a time, which is fast and takes little memory."""
     starts, steps = volume.to_index(grid.origin_mm), grid.spacing_mm / volume.spacing_mm
     x, y, z = (
         axis_weights(old, (start + step * np.arange(new)).round(6), step, sharp)
@@ -54,14 +78,17 @@ def _along_axes(volume: Volume, grid: Volume, floor: float, sharp: bool) -> np.n
     z, y, x = (np.ascontiguousarray(weights[:, part]) for weights, part in zip((z, y, x), box, strict=True))
     array = volume.array[box]
     if z_first := grid.size[0] > volume.size[0]:
-        array = np.tensordot(z, np.maximum(array, floor, dtype=np.float32), 1)
-    planes = np.empty((len(array), len(y), len(x)), np.float32)
+        array = _along_z(z, np.maximum(array, floor, dtype=np.float32))
+    planes, y_bands, x_bands = np.empty((len(array), len(y), len(x)), np.float32), _bands(y), _bands(x)
 
-    def work(number: int) -> None:
-        planes[number] = y @ np.maximum(array[number], floor, dtype=np.float32) @ x.T
+    def work(first: int) -> None:
+        some = np.maximum(array[first : first + SLICES_AT_ONCE], floor, dtype=np.float32, order="C")
+        lines = _along_first(y_bands, some, np.empty((len(some), len(y), some.shape[2]), np.float32))
+        for rows, columns, block in x_bands:
+            np.matmul(lines[..., columns], block.T, out=planes[first : first + SLICES_AT_ONCE, :, rows])
 
-    deque(threaded_map(work, range(len(array))), 0)
-    return planes if z_first or (len(z) == len(planes) and np.allclose(z.diagonal(), 1)) else np.tensordot(z, planes, 1)
+    deque(threaded_map(work, range(0, len(array), SLICES_AT_ONCE)), 0)
+    return planes if z_first or (len(z) == len(planes) and np.allclose(z.diagonal(), 1)) else _along_z(z, planes)
 
 
 def resample(volume: Volume, grid: Volume, floor: float = AIR_HU, sharp: bool = False) -> Volume:

@@ -55,22 +55,25 @@ class Sampler:
         return patches
 
 
-def frame_around(tangent: np.ndarray, hint: np.ndarray) -> np.ndarray:
-    """A right-handed frame whose z is `tangent` and whose x is closest to `hint`."""
+def _across(tangent: np.ndarray, hint: np.ndarray) -> np.ndarray:
     x = hint - tangent * (hint @ tangent)
     if np.linalg.norm(x) < 1e-3:
         x = np.cross(tangent, np.eye(3)[np.abs(tangent).argmin()])
-    x = x / np.linalg.norm(x)
+    return np.asarray(x / np.linalg.norm(x))
+
+
+def frame_around(tangent: np.ndarray, hint: np.ndarray) -> np.ndarray:
+    """A right-handed frame whose z is `tangent` and whose x is closest to `hint`."""
+    x = _across(tangent, hint)
     return np.stack([x, np.cross(tangent, x), tangent], axis=1)
 
 
 def vessel_frames(points_mm: np.ndarray) -> np.ndarray:
     """Cross-section frames that follow evenly spaced points without twisting."""
-    frames, x = [], np.array([1.0, 0.0, 0.0])
-    for tangent in tangents(points_mm):
-        frames.append(frame_around(tangent, x))
-        x = frames[-1][:, 0]
-    return np.stack(frames)
+    along, across = tangents(points_mm), [np.array([1.0, 0.0, 0.0])]
+    for tangent in along:
+        across.append(_across(tangent, across[-1]))
+    return np.stack([across[1:], np.cross(along, across[1:]), along], axis=2)
 
 
 def axial_frames(angles_deg: np.ndarray) -> np.ndarray:

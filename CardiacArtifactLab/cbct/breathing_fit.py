@@ -4,11 +4,16 @@ A half-fan turn measures most rays once, so a still volume with streaks explains
 without streaks, and then only motion can explain the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
 from ..anatomy.resampling import regridded, resample
+from ..core.parallel import threaded_map
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
@@ -17,6 +22,7 @@ from ..ct.sart import smooth_total_variation
 from .motion_model import MotionModel
 from .moving_scanner import MovingScanner, scanner_at
 from .outline import outline
+from .pooling import pooled_for
 from .results import usual_travel
 from .shroud import breath_count, shroud_signal
 from .warping import warp
@@ -90,8 +96,11 @@ def _fit_both(
         progress(done / stage.iterations, "Measuring the breathing")
         fields = leading.on(scanner.grid)
         wishes = scanner.wishes(ahead, fields, leading.signals, frames, moves=True)
-        flatter = _stepped(scanner, ahead, wishes.image, STEP, stage.flatness)
-        better = leading.improved(wishes, ahead, fields, scanner.grid, stage.strain_price)
+        steps: list[Callable[[], Any]] = [
+            partial(_stepped, scanner, ahead, wishes.image, STEP, stage.flatness),
+            partial(leading.improved, wishes, ahead, fields, scanner.grid, stage.strain_price),
+        ]
+        flatter, better = threaded_map(call, steps)
         ahead, leading = flatter + MOMENTUM * (flatter - image), better.beyond(model, MOMENTUM)
         image, model = flatter, better
     return image, model
@@ -135,6 +144,8 @@ def fit_breathing(
     scan: Scan, like: Volume, depths: np.ndarray | None, backend: Backend, progress: Progress
 ) -> Fit | None:
     """Solve on the lattice of `like`, over all that the rays cross. `depths` for each view replace the first signal."""
+    # The raw scan is read once. Every stage pools this copy further.
+    scan = pooled_for(scan, like.spacing_mm, 2 * SHROUD_VIEWS)
     body = outline(scan, backend)
     if not (measured := _measure(scan, body, like.spacing_mm, depths, backend, portion(progress, 0, 0.6))):
         return None

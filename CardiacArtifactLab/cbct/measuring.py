@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 from ..anatomy.resampling import centred_grid, regridded, resample
 from ..core.breathing import BreathingTrace
 from ..core.errors import InputError
+from ..core.parallel import on_the_pool_alone
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume, bordered
@@ -86,6 +87,7 @@ def _no_breathing(original: Volume, lattice: Volume, scan: Scan) -> MeasuredBrea
     return MeasuredBreathing(np.zeros(scan.geometry.shape[0]), scan.geometry.times_s, phases, [knots] * 3)
 
 
+@on_the_pool_alone()
 def measured_change_hu(
     scan: Scan, original: Volume, truth: str, trace: BreathingTrace | None, device: str, progress: Progress
 ) -> tuple[np.ndarray | None, MeasuredBreathing]:

@@ -11,12 +11,11 @@ from ..core.scan import Scan
 from ..core.volume import Volume, slab
 from ..ct.backends import Backend, columns_of, grid_vector, packed, pixel_vector, with_border
 from ..ct.fdk import Fdk
-from .pooling import pooled_geometry, pooled_projections
+from .pooling import pooled_for
 from .warping import pull_back, warp
 
 EDGE_COLUMNS, EXTRA_ROWS = 0.06, 0.35
-PIXEL_SHARES = (0.87, 0.65)
-"""The height and width of a pooled pixel at the axis, in voxels."""
+VIEWS_AT_ONCE = 45
 MOST_SHARES = 8
 """Each thread's share of the states sums into volumes of its own, so this bounds the memory."""
 
@@ -71,8 +70,12 @@ class MovingScanner:
         weights, asked = packed(weights), np.zeros(weights.shape, np.float32)
         gradient = [np.gradient(image, axis=axis).ravel() for axis in (1, 0, 2)] if moves else np.zeros((3, 0))
         slopes, grid, pixels = packed(np.transpose(gradient)), grid_vector(self.grid), pixel_vector(self.scan.geometry)
-        misfit = (self.scan.read(slice(None)) - self.project(image, fields, weights, states)) * self._taper
-        misfit = with_border(self._fdk.filtered(misfit, slice(None)))
+        fitted, step = self.project(image, fields, weights, states), VIEWS_AT_ONCE
+
+        def filtered(views: slice) -> np.ndarray:
+            return with_border(self._fdk.filtered((self.scan.read(views) - fitted[views]) * self._taper, views))
+
+        misfit = np.concatenate(list(threaded_map(filtered, [slice(n, n + step) for n in range(0, len(fitted), step)])))
 
         def reconstruct(share: range) -> tuple[np.ndarray, np.ndarray]:
             to_image, to_fields = np.zeros_like(image), np.zeros_like(fields if moves else fields[:0])
@@ -91,14 +94,7 @@ class MovingScanner:
 def scanner_at(
     scan: Scan, grid: Volume, views: int, body: Volume | None, backend: Backend, window: str
 ) -> MovingScanner:
-    """With at most these views, and pixels a little finer than the voxels. Only the `body` may hold anything."""
-    geometry, detector = scan.geometry, scan.geometry.detector
-    pixels_mm = (
-        np.array([detector.row_mm, detector.column_mm]) * geometry.source_distance_mm / geometry.detector_distance_mm
-    )
-    counts = np.ceil(geometry.shape[1:] * pixels_mm / (grid.spacing_mm[[2, 0]] * PIXEL_SHARES))
-    shape = np.minimum([views, *counts], geometry.shape).astype(int).tolist()
-    pooled = Scan(pooled_projections(scan, shape) / np.float32(scan.water_per_mm), pooled_geometry(geometry, shape))
+    """With at most these views. Only the `body` may hold anything."""
     plane = slab(grid, slice(1))
     support = np.ones(plane.array.shape, bool) if body is None else resample(body, plane).array > 0.5
-    return MovingScanner(pooled, grid, support[0], backend, window)
+    return MovingScanner(pooled_for(scan, grid.spacing_mm, views), grid, support[0], backend, window)

@@ -10,6 +10,8 @@ from ..core.scan import Scan
 
 POOLED_SHAPE = (120, 38, 80)
 """The views, rows and columns that PE-Net works on."""
+PIXEL_SHARES = (0.87, 0.65)
+"""The height and width of a pooled pixel at the axis, in voxels."""
 
 
 def pooled_geometry(geometry: Geometry, shape: Sequence[int]) -> Geometry:
@@ -42,3 +44,16 @@ def pooled_projections(scan: Scan, shape: Sequence[int]) -> np.ndarray:
     return (
         np.concatenate(parts) if shape[0] == scan.geometry.shape[0] else np.tensordot(views, np.concatenate(parts), 1)
     )
+
+
+def pooled_for(scan: Scan, spacing_mm: np.ndarray, views: int) -> Scan:
+    """In mm of water, with at most these views, and with pixels a little finer than voxels of this size."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    at_axis = geometry.source_distance_mm / geometry.detector_distance_mm
+    extent_mm = np.array([detector.rows * detector.row_mm, detector.columns * detector.column_mm]) * at_axis
+    counts = np.ceil(extent_mm / (spacing_mm[[2, 0]] * PIXEL_SHARES) - 1e-6)
+    shape = np.minimum([views, *counts], geometry.shape).astype(int).tolist()
+    if (tuple(shape), scan.water_per_mm) == (geometry.shape, 1):
+        return scan
+    in_water_mm = pooled_projections(scan, shape) / np.float32(scan.water_per_mm)
+    return Scan(in_water_mm, pooled_geometry(geometry, shape), water_per_mm=1.0)

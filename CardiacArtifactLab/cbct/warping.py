@@ -5,12 +5,11 @@ where each voxel's tissue comes from. Only the lines of voxels at `lines[n] = (y
 """
 
 import numpy as np
-from numba import njit
 
-from ..core.kernels import kernel
+from ..core.kernels import inner_loop, kernel
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def _locate(
     shape: tuple, j: int, i: int, fields: np.ndarray, weights: np.ndarray, cells: np.ndarray, shares: np.ndarray
 ) -> None:

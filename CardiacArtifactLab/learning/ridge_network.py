@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from ..core.parallel import threaded_map
 from ..core.volume import AIR_HU
 from .inference import Networks
 from .precision import fast_precision
@@ -55,15 +56,21 @@ def mark_ridges(
     networks: Networks,
     progress: Callable[[float], None],
 ) -> np.ndarray:
-    """The answer of a task's `FinderNet`, from 0 to 1, computed a slab at a time."""
+    """The answer of a task's `FinderNet`, from 0 to 1, computed in an even number of equal slabs unless it is thin."""
     count, ridges = len(array_hu), np.empty(array_hu.shape, np.float32)
-    for first in range(0, count, SLAB_SLICES):
-        progress(first / count)
+    slabs = 1 if count <= 4 * OVERLAP_SLICES else 2 * -(-count // (2 * SLAB_SLICES))
+    thickness = MULTIPLE * -(-count // (slabs * MULTIPLE))
+
+    def mark(first: int) -> None:
         start = max(first - OVERLAP_SLICES, 0)
-        slab = compress(np.maximum(array_hu[start : first + SLAB_SLICES + OVERLAP_SLICES], AIR_HU, dtype=np.float32))
+        slab = compress(np.maximum(array_hu[start : first + thickness + OVERLAP_SLICES], AIR_HU, dtype=np.float32))
         voxels = torch.from_numpy(np.pad(slab, [(0, -size % MULTIPLE) for size in slab.shape], mode="edge"))
         with fast_precision(networks.device):
             logits = networks.mean(task, FinderNet, voxels[None])[0]
-        done = ridges[first : first + SLAB_SLICES]
+        done = ridges[first : first + thickness]
         done[:] = logits.sigmoid()[first - start :][tuple(map(slice, done.shape))].numpy()
+
+    progress(0)
+    for number, _ in enumerate(threaded_map(mark, range(0, count, thickness)), 1):
+        progress(number / slabs)
     return ridges

@@ -13,13 +13,14 @@ from scipy import ndimage, special
 from ..anatomy.resampling import regridded, resample, resampled
 from ..anatomy.vessels import distance_to_spheres
 from ..core.changes import as_float
+from ..core.parallel import on_the_pool_alone, threaded_map
 from ..core.progress import Progress
 from ..core.volume import Volume, slab
 from ..learning.inference import Networks
 from .networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
 from .virtual_scanner import VirtualScanner, slabs
 
-TRAINED_PIXEL_MM = (0.33, 0.8)
+TRAINED_PIXEL_MM = (0.33, 1.0)
 ON_LEAD_MM, SWEPT_MM = 4.0, 9.0
 """From a lead's curve: where the lead may lie, and where it may have passed during the scan."""
 STREAKS_MM, FADING_MM = 32.0, 10.0
@@ -45,7 +46,8 @@ def _answers(
 def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -> tuple[np.ndarray, np.ndarray]:
     """The artifact and the probability of a lead in the slices `at`, wherever there is any `trust`."""
     artifact_hu, probability = np.zeros((2, *trust.shape), np.float32)
-    for first in range(0, len(trust), BATCH_SLICES):
+
+    def estimate(first: int) -> None:
         some = slice(first, min(first + BATCH_SLICES, len(trust)))
         for box in ndimage.find_objects(ndimage.label(trust[some].any(axis=0))[0]):
             # Few distinct sizes, since each is compiled anew.
@@ -55,6 +57,8 @@ def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -
             streaks_hu, logits = networks.run(IMAGE_TASK, ArtifactNet, work)
             artifact_hu[some, rows, columns] = streaks_hu
             probability[some, rows, columns] = special.expit(logits)
+
+    list(threaded_map(estimate, range(0, len(trust), BATCH_SLICES)))
     return artifact_hu, probability
 
 
@@ -123,6 +127,7 @@ def _remove_on_trained_pixels(
     return np.where(np.abs(change_hu) > 250, tissue_hu - image.array[at], change_hu), probability
 
 
+@on_the_pool_alone()
 def remove_leads(
     upright: Volume, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -130,13 +135,13 @@ def remove_leads(
     change_hu, probability = (np.zeros(upright.array.shape, np.float32) for _ in range(2))
     apart = np.abs(np.arange(len(change_hu))[:, None] - upright.to_index(points_mm)[:, 2]).min(axis=1, initial=np.inf)
     used, margin = apart * upright.spacing_mm[2] < SWEPT_MM, 2 + round(CONTEXT_MM / upright.spacing_mm[2])
-    for number, (at, _) in enumerate(parts := slabs(upright, used)):
+
+    def remove(at: slice) -> None:
+        first = max(at.start - margin, 0)
+        image, own = as_float(slab(upright, slice(first, at.stop + margin))), slice(at.start - first, at.stop - first)
+        change_hu[at], probability[at] = _remove_on_trained_pixels(image, own, points_mm, networks, device)
+
+    parts = [at for at, _ in slabs(upright, used) if used[at].any()]
+    for number, _ in enumerate(threaded_map(remove, parts), 1):
         progress(number / len(parts), "Removing the leads' shadows")
-        if used[at].any():
-            first = max(at.start - margin, 0)
-            image, own = (
-                as_float(slab(upright, slice(first, at.stop + margin))),
-                slice(at.start - first, at.stop - first),
-            )
-            change_hu[at], probability[at] = _remove_on_trained_pixels(image, own, points_mm, networks, device)
     return change_hu, probability

@@ -42,7 +42,10 @@ def _entries(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[in
     """The highest end, where leads enter. Those that come through the top slice may do so side by side."""
     points_mm = tree.data
     far = int(_metal_mm(points_mm, graph, [int(points_mm[:, 2].argmin())]).argmax())
-    top = max(far, *(route[-1] for route in _routes(tree, graph, sure, [far])), key=lambda end: points_mm[end, 2])
+    away_mm = np.where(sure, _metal_mm(points_mm, graph, [far]), -1)
+    around = tree.query_ball_point(points_mm, SHORTEST_BRANCH_MM)
+    ends = [number for number in np.flatnonzero(sure).tolist() if away_mm[number] == away_mm[around[number]].max()]
+    top = max(far, *ends, key=lambda end: points_mm[end, 2])
     if np.ptp(points_mm[:, 2]) < SIDE_BY_SIDE_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
         return [top]
     return [

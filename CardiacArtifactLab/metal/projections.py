@@ -1,5 +1,7 @@
 """The methods that change a raw scan: subtracting the leads' shadows, or filling them as DyPAR and DyPAR+ do."""
 
+from itertools import islice
+
 import numpy as np
 
 from ..anatomy.resampling import regridded
@@ -14,7 +16,7 @@ from .image_only import remove_leads
 from .linking import lead_courses
 from .modeling import model_leads
 from .networks import FILLING_THRESHOLD, SHADOW_THRESHOLD, SHADOW_UNIT
-from .rescan import PatchedProjections, RawRescan
+from .rescan import VIEWS_PER_CHUNK, PatchedProjections, RawRescan
 from .shadows import Shadows, fill_shadows, largest_components, shadow_maps
 
 SWEPT_MM, TUBE_VOXEL_MM = 12.0, 4.0
@@ -38,13 +40,17 @@ def _predicted(
     scan, tubes, backend = raw.scan, swept_tubes(points_mm), choose_backend(device)
     patched, likely, unit = PatchedProjections(scan), {}, SHADOW_UNIT * scan.water_per_mm / WATER_PER_MM
     radius_mm = np.hypot(*points_mm.T[:2]).max() + SWEPT_MM
-    for view, (probability, values) in shadow_maps(scan, raw.needed, networks, progress, radius_mm):
-        one = slice(view, view + 1)
-        probability = probability * (
-            Projector(scan.geometry.select(one), tubes, backend)(tubes.array)[0] > TUBE_VOXEL_MM
-        )
-        likely[view] = np.flatnonzero(probability > SHADOW_THRESHOLD)
-        patched.replace(view, probability > FAINTEST_SHADOW, scan.read(one)[0] - unit * values.astype(np.float32))
+    maps = shadow_maps(scan, raw.needed, networks, progress, radius_mm)
+    while some := dict(islice(maps, VIEWS_PER_CHUNK)):
+        chords_mm = Projector(scan.geometry.select(np.array(list(some))), tubes, backend)(tubes.array)
+        for (view, (probability, values)), is_near in zip(some.items(), chords_mm > TUBE_VOXEL_MM, strict=True):
+            likely[view], measured = (
+                np.flatnonzero(is_near & (probability > SHADOW_THRESHOLD)),
+                scan.read(slice(view, view + 1))[0],
+            )
+            patched.replace(
+                view, is_near & (probability > FAINTEST_SHADOW), measured - unit * values.astype(np.float32)
+            )
     return patched, likely
 
 

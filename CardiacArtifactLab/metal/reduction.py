@@ -17,10 +17,10 @@ from .linking import points_of
 from .networks import INPAINTING_TASK, SHADOW_TASK, SegmentationNet
 from .rescan import RawRescan
 from .results import METHODS, SEARCHING_METHODS, MetalReduction
-from .search import edited, search_leads
+from .search import Search, chosen_leads, search_leads
 from .treatments import Treatment
 
-THICK_SLICE_MM = 3.0
+THICK_SLICE_MM = 5.0
 BEYOND_LEADS_MM = 12.0
 """Only the slices this near to a lead are worked on, so that a long scan needs no more memory than a short one."""
 
@@ -67,6 +67,7 @@ def reduce_metal(
     method: str = "auto",
     reinsert: bool = True,
     skip_leads: Sequence[int] | None = None,
+    treat_leads: Sequence[int] | None = None,
     add_leads: Sequence[Centerline] | None = None,
     phase_percent: float | None = None,
     size: Sequence[int] | None = None,
@@ -79,11 +80,12 @@ def reduce_metal(
     """Remove the streaks that moving pacemaker leads leave in a CT, and find the leads.
 
     Args:
-        source: A volume in HU with thin axial slices, or a raw scan.
+        source: A volume in HU with axial slices of up to 5 mm, or a raw scan.
         method: "image" works from the volume alone, and "subtract" on the projections; "auto" takes whichever fits
             the source. "dypar+" and "dypar" are the papers' methods, and "second-pass" and "nmar" are baselines.
         reinsert: Whether to paint the leads back, where they were in the middle of the scan.
         skip_leads: The numbers, from 1, of found leads that are none and shall stay as they are.
+        treat_leads: The numbers of doubtful leads that are real and shall be treated too.
         add_leads: Curves along leads that were missed, within about 3 mm of them.
         phase_percent: For a raw scan, the cardiac phase to gate at, in percent of the R-R interval.
         size: For a raw scan, the number of voxels along x, y and z. By default they cover the whole scan.
@@ -108,8 +110,8 @@ def reduce_metal(
     grid = {"phase_percent": phase_percent, "size": size, "spacing": spacing, "centre_mm": centre_mm}
     networks, device = Networks(model, device), projector_device(device)
     method, add = _method(method, source, networks), add_leads or []
-    skip = [] if skip_leads is None else np.ravel(skip_leads).tolist()
-    if (skip or add) and method not in SEARCHING_METHODS:
+    skip, treat = ([] if numbers is None else np.ravel(numbers).tolist() for numbers in (skip_leads, treat_leads))
+    if (skip or treat or add) and method not in SEARCHING_METHODS:
         raise InputError(f"The method {method} cannot skip or add leads. Use {' or '.join(SEARCHING_METHODS)}.")
     if isinstance(source, Scan):
         raw = RawRescan(source, grid | {"device": device}, portion(progress, 0, 0.15))
@@ -117,12 +119,14 @@ def reduce_metal(
     else:
         _require_fit_for_volume(source, method, grid)
         raw, original = None, source
-    at, upright, found, curves = slice(None), reorient(original), [], []
+    at, upright, search = slice(None), reorient(original), Search([], [], None)
+    curves: list[Centerline] = []
+    skipped, doubtful = curves, curves
     if method in SEARCHING_METHODS:
         searched = raw.surroundings(portion(progress, 0, 0.1)) if raw and method == "subtract" else upright
-        found = search_leads(searched, networks, portion(progress, 0.1, 0.2))
-        curves, progress = edited(found, skip, add, searched), portion(progress, 0.2, 1)
-        at = _slices_around(upright, points_of(curves))
+        search = search_leads(searched, networks, portion(progress, 0.1, 0.2))
+        curves, skipped, doubtful = chosen_leads(search, skip, treat, add, searched)
+        at, progress = _slices_around(upright, points_of(curves)), portion(progress, 0.2, 1)
     treatment = Treatment(method, reinsert, raw, networks, device)
     change_hu, probability, labels, curves = treatment.apply(upright, at, curves, progress)
     if method == "image" and curves:
@@ -131,5 +135,14 @@ def reduce_metal(
     probability_map, label_map = on_grid_of(original, probability, at), on_grid_of(original, labels, at)
     del probability, labels
     corrected = raw.plus_change(change_hu, at) if raw else plus_change(original, change_hu, at)
-    skipped = [found[number - 1] for number in sorted(set(skip))]
-    return MetalReduction(corrected, original, label_map, probability_map, curves, method, skipped=skipped)
+    return MetalReduction(
+        corrected,
+        original,
+        label_map,
+        probability_map,
+        curves,
+        method,
+        skipped=skipped,
+        doubtful=doubtful,
+        generator_mm=search.generator_mm,
+    )

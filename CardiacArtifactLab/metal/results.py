@@ -1,6 +1,9 @@
 """What metal artifact reduction returns."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
 
 from ..core.centerline import Centerline
 from ..core.volume import Volume
@@ -8,6 +11,10 @@ from ..core.volume import Volume
 METHODS = ("auto", "image", "dypar+", "dypar", "second-pass", "nmar", "subtract")
 SEARCHING_METHODS = ("image", "subtract")
 """These find the leads first, so leads can be skipped or added."""
+
+
+def _place(point_mm: np.ndarray) -> str:
+    return f"({', '.join(f'{mm:.0f}' for mm in point_mm)}) mm in LPS"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +29,8 @@ class MetalReduction:
         curves: The course of each lead in LPS mm, ending at its tip.
         method: The method that was used.
         skipped: The leads that were found, but left as they are on request.
+        doubtful: What may be leads, but was left as it is. Give their numbers as `treat_leads` to treat them.
+        generator_mm: The middle of a pulse generator in LPS mm, if one was seen.
 
     Example:
         >>> tips_mm = [curve.points_mm[-1] for curve in metal.curves]
@@ -36,10 +45,26 @@ class MetalReduction:
     method: str
     _: KW_ONLY
     skipped: list[Centerline] = field(default_factory=list)
+    doubtful: list[Centerline] = field(default_factory=list)
+    generator_mm: np.ndarray | None = None
 
     @property
     def message(self) -> str:
-        """One sentence on what was found and done."""
+        """What was found and done, and what was left in doubt."""
+        return " ".join([self._done(), *self._doubts()])
+
+    def _doubts(self) -> Iterator[str]:
+        if self.generator_mm is not None and not (self.curves or self.skipped):
+            yield f"A pulse generator seems to lie at {_place(self.generator_mm)}, so a lead was probably missed."
+            if not self.doubtful:
+                yield "To treat it, draw a curve along it and give that with --add-leads."
+        for curve in self.doubtful:
+            yield (
+                f"{curve.name}, which runs {curve.distances_mm[-1]:.0f} mm to {_place(curve.points_mm[-1])}, is "
+                f"doubtful and was left as it is; if it is a lead, treat it with --treat-lead {curve.name.split()[-1]}."
+            )
+
+    def _done(self) -> str:
         if self.method in ("second-pass", "nmar"):
             found = self.leads.array.any()
             return (

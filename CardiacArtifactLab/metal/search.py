@@ -2,24 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ..anatomy.resampling import resampled
+from ..anatomy.vessels import distance_to_spheres
 from ..core.centerline import Centerline
 from ..core.errors import InputError
+from ..core.parallel import on_the_pool_alone
 from ..core.progress import Progress
 from ..core.volume import AIR_HU, Volume, slab
 from ..learning.inference import Networks
 from ..learning.ridge_network import mark_ridges
 from .linking import SIDE_BY_SIDE_MM, lead_courses, named
 from .networks import CLIP_HU, FINDER_TASK, FINDER_VOXEL_MM, compress_coarse
+from .pulse_generator import find_generator_mm
 
 CANDIDATE_HU, CONTEXT_MM = 1200.0, 30.0
 """Only slices this near to something this bright are searched."""
 GAP_MM, SURE_RIDGE, SURE_SHARE, COMPANION_SHARE = 8.0, 0.5, 0.6, 0.4
+DOUBT_GAIN, GENERATOR_GAIN = 1.5, 3.0
+"""A patient with a pulse generator has a lead, so there a much fainter one is offered."""
+
+
+class Search(NamedTuple):
+    """The leads are numbered through, the sure ones first."""
+
+    sure: list[Centerline]
+    doubtful: list[Centerline]
+    generator_mm: np.ndarray | None
 
 
 def _coarse(upright: Volume) -> Volume:
@@ -37,46 +51,66 @@ def _coarse(upright: Volume) -> Volume:
     return replace(coarse, origin_mm=origin_mm, direction=upright.direction)
 
 
-def lead_ridges(upright: Volume, networks: Networks, progress: Progress) -> Volume | None:
-    """From 0 to 1, how surely each coarse voxel lies in the middle of a lead; None if nothing is bright enough."""
+def _searched(upright: Volume) -> Volume | None:
+    """The slices near anything bright enough, in the finder's voxels."""
     if not len(bright := np.flatnonzero([plane.max() > CANDIDATE_HU for plane in upright.array])):
         return None
     margin = round(CONTEXT_MM / upright.spacing_mm[2])
-    coarse = _coarse(slab(upright, slice(max(bright[0] - margin, 0), bright[-1] + margin + 1)))
-    return coarse.with_array(
-        mark_ridges(
-            coarse.array, compress_coarse, FINDER_TASK, networks, lambda done: progress(done, "Looking for leads")
-        )
-    )
+    return _coarse(slab(upright, slice(max(bright[0] - margin, 0), bright[-1] + margin + 1)))
 
 
-def search_leads(upright: Volume, networks: Networks, progress: Progress) -> list[Centerline]:
+def _sure_courses(ridges: Volume) -> list[np.ndarray]:
     """A lead is of one make from end to end, so it must look like one for most of its length."""
-    if (ridges := lead_ridges(upright, networks, progress)) is None:
+    if not (courses_mm := lead_courses(ridges, GAP_MM)):
         return []
     crests = ridges.with_array(ndimage.maximum_filter(ridges.array, 2))
-    courses_mm = lead_courses(ridges, GAP_MM)
     shares = [np.mean(crests.nearest_values(course_mm) > SURE_RIDGE) for course_mm in courses_mm]
     if not (sure_mm := [mm for mm, share in zip(courses_mm, shares, strict=True) if share > SURE_SHARE]):
         return []
     # Leads come in company, and blur each other where they run together, so that stretch may be missing.
-    sure = KDTree(np.concatenate(sure_mm))
-    pairs = zip(courses_mm, shares, strict=True)
-    return named([mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < SIDE_BY_SIDE_MM])
+    sure, pairs = KDTree(np.concatenate(sure_mm)), zip(courses_mm, shares, strict=True)
+    return [mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < SIDE_BY_SIDE_MM]
 
 
-def edited(
-    found: Sequence[Centerline], skip: Sequence[int], add: Sequence[Centerline], image: Volume
-) -> list[Centerline]:
-    """The found leads keep their numbers, so that these mean the same in every run."""
-    for number in skip:
-        if number not in range(1, len(found) + 1):
-            raise InputError(
-                f"Lead {number} cannot be skipped: {len(found)} were found, numbered from 1. Leave it out."
-            )
+def _doubtful_courses(ridges: Volume, sure_mm: list[np.ndarray], gain: float) -> list[np.ndarray]:
+    """What else would be a lead if the finder were bolder by this factor."""
+    bolder = np.minimum(gain * ridges.array, 1)
+    for course_mm in sure_mm:
+        bolder[distance_to_spheres(ridges, course_mm, np.zeros(len(course_mm)), GAP_MM) < GAP_MM] = 0
+    return _sure_courses(ridges.with_array(bolder))
+
+
+@on_the_pool_alone()
+def search_leads(upright: Volume, networks: Networks, progress: Progress) -> Search:
+    if (coarse := _searched(upright)) is None:
+        return Search([], [], None)
+    marks = mark_ridges(
+        coarse.array, compress_coarse, FINDER_TASK, networks, lambda done: progress(done, "Looking for leads")
+    )
+    ridges, generator_mm = coarse.with_array(marks), find_generator_mm(coarse)
+    sure_mm = _sure_courses(ridges)
+    doubtful_mm = _doubtful_courses(ridges, sure_mm, DOUBT_GAIN if generator_mm is None else GENERATOR_GAIN)
+    leads = named(sure_mm + doubtful_mm)
+    return Search(leads[: len(sure_mm)], leads[len(sure_mm) :], generator_mm)
+
+
+def chosen_leads(
+    search: Search, skip: Sequence[int], treat: Sequence[int], add: Sequence[Centerline], image: Volume
+) -> tuple[list[Centerline], list[Centerline], list[Centerline]]:
+    """The leads to treat, those skipped, and those that stay in doubt. Each keeps its number in every run."""
+    found = dict(enumerate(search.sure + search.doubtful, 1))
+    for numbers, verb in ((skip, "skipped"), (treat, "treated")):
+        for number in numbers:
+            if number not in found:
+                raise InputError(
+                    f"Lead {number} cannot be {verb}: {len(found)} were found, numbered from 1. Leave it out."
+                )
+    if both := sorted({*skip} & {*treat}):
+        raise InputError(f"Lead {both[0]} cannot be both skipped and treated. Choose one.")
     for curve in add:
         if curve.distances_mm[-1] < 1 or not image.contains(curve.resampled(1.0).points_mm).any():
             raise InputError(f"'{curve.name}' is no curve through the volume. Draw it along the lead, or leave it out.")
-    return [curve for number, curve in enumerate(found, 1) if number not in skip] + [
-        Centerline(f"Marked lead {number}", curve.points_mm) for number, curve in enumerate(add, 1)
-    ]
+    doubted = [number for number in found if number > len(search.sure) and number not in (*skip, *treat)]
+    treated = [curve for number, curve in found.items() if number not in (*skip, *doubted)]
+    marked = [Centerline(f"Marked lead {number}", curve.points_mm) for number, curve in enumerate(add, 1)]
+    return treated + marked, [found[number] for number in sorted({*skip})], [found[number] for number in doubted]

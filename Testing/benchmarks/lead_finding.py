@@ -54,7 +54,7 @@ def near_mm(lines, others):
 if __name__ == "__main__":
     shares = []
     for label, paced in paced_scans(CHESTS):
-        found = search_leads(paced.volume, Networks(), silent)
+        found = search_leads(paced.volume, Networks(), silent).sure
         inside = [
             cal.Centerline("", line.points_mm[paced.volume.contains(line.points_mm)]) for line in paced.centerlines
         ]

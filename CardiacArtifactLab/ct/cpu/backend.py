@@ -7,11 +7,12 @@ import numpy as np
 from ...core.parallel import thread_count, threaded_map
 from . import rays, voxels, wedges
 
-BAND_ROWS = 16
+BAND_ROWS, LEAST_VIEWS, LEAST_UPDATES = 16, 4, 5e6
+"""Less work than this is not worth a thread."""
 
 
 def _by_views(work: Callable[[slice], np.ndarray | None], count: int) -> list[np.ndarray | None]:
-    step = -(-count // thread_count())
+    step = max(-(-count // thread_count()), LEAST_VIEWS)
     return list(threaded_map(work, [slice(start, start + step) for start in range(0, count, step)]))
 
 
@@ -55,6 +56,8 @@ class CpuBackend:
     ) -> None:
         if transpose:
             _by_views(lambda n: voxels.back_project(volume, grid, views[n], pixels, image[n], power, True), len(views))
+        elif volume.size * len(views) < LEAST_UPDATES:
+            voxels.back_project(volume, grid, views, pixels, image, power, False)
         else:
             _by_bands(
                 lambda n, at: voxels.back_project(volume[n], at, views, pixels, image, power, False), volume, grid

@@ -68,7 +68,7 @@ def trace_rays(
                     flat[np.uint64(far * depth + k)] += share * line[k]
             else:
                 lines, weights = (near * depth, far * depth), (np.float32(1) - share, share)
-                add_blended(total, (first, last), flat, lines, weights, bottom, rise, line)
+                add_blended(total, 0, (first, last), flat, lines, weights, bottom, rise, line)
         if not transpose:
             for row in range(rows):
                 sums[view, column, row] = total[row] * lengths[row]

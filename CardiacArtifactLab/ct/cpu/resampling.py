@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from ...core.kernels import inner_loop
 
 LANES = 8
 OVERREAD = 2 * LANES + 1
@@ -48,12 +50,13 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _counts(builder: Any, k: Any) -> Any:
-    return builder.add(_spread(builder, builder.trunc(k, INDEX)), INDICES(list(range(LANES))))
+    """k and the numbers after it."""
+    return builder.fadd(_spread(builder, builder.sitofp(k, REAL)), REALS([float(n) for n in range(LANES)]))
 
 
-def _positions(builder: Any, k: Any, start: Any, step: Any) -> tuple[Any, Any]:
-    """The whole and the fractional part of `start + k * step`, from this k on."""
-    moved = builder.fmul(builder.sitofp(_counts(builder, k), REALS), _spread(builder, step), flags=FAST)
+def _positions(builder: Any, counts: Any, start: Any, step: Any) -> tuple[Any, Any]:
+    """The whole and the fractional part of `start + counts * step`."""
+    moved = builder.fmul(counts, _spread(builder, step), flags=FAST)
     at = builder.fadd(_spread(builder, start), moved, flags=FAST)
     below = builder.fptosi(at, INDICES)
     return below, builder.fsub(at, builder.sitofp(below, REALS))
@@ -68,17 +71,17 @@ def _shuffled(builder: Any, vectors: list[Any], indices: Any) -> Any:
             value = builder.extract_element(vector, builder.extract_element(within, lane))
             values = builder.insert_element(values, value, lane)
         picked.append(values)
-    return builder.select(builder.icmp_signed("==", indices, within), picked[0], picked[-1])
+    return builder.select(builder.icmp_signed(">", indices, INDICES([LANES - 1] * LANES)), picked[-1], picked[0])
 
 
 @intrinsic
 def _blended_lanes(
-    typing_context: Any, out: Any, run: Any, source: Any, lines: Any, weights: Any, start: Any, step: Any
+    typing_context: Any, out: Any, at: Any, run: Any, source: Any, lines: Any, weights: Any, start: Any, step: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        target, data = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 2))
-        (first, last), origins, factors = (cgutils.unpack_tuple(builder, arguments[n]) for n in (1, 3, 4))
-        final = builder.sub(last, WORD(LANES))
+        target, data = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 3))
+        (first, last), origins, factors = (cgutils.unpack_tuple(builder, arguments[n]) for n in (2, 4, 5))
+        target, final = builder.gep(target, [arguments[1]]), builder.sub(last, WORD(LANES))
 
         def blended(index: Any) -> Any:
             near, far = (
@@ -91,32 +94,44 @@ def _blended_lanes(
             )
             return builder.fadd(near, far, flags=FAST)
 
-        def loop(vectors: int) -> None:
-            with cgutils.for_range_slice(builder, first, last, WORD(LANES), WORD) as (due, _):
-                # The last turn steps back to stay inside, and adds nothing where it repeats.
-                k = builder.select(builder.icmp_signed("<", due, final), due, final)
-                below, share = _positions(builder, k, *arguments[5:])
-                base = builder.extract_element(below, INDEX(0))
-                low, high = (
-                    _shuffled(
-                        builder,
-                        [blended(builder.add(builder.sext(base, WORD), WORD(up + n * LANES))) for n in range(vectors)],
-                        builder.sub(below, _spread(builder, base)),
-                    )
-                    for up in (0, 1)
+        def samples(counts: Any, vectors: int) -> Any:
+            below, share = _positions(builder, counts, *arguments[6:])
+            base = builder.extract_element(below, INDEX(0))
+            low, high = (
+                _shuffled(
+                    builder,
+                    [blended(builder.add(builder.zext(base, WORD), WORD(up + n * LANES))) for n in range(vectors)],
+                    builder.sub(below, _spread(builder, base)),
                 )
-                is_new = builder.icmp_signed(">=", _counts(builder, k), _spread(builder, builder.trunc(due, INDEX)))
-                values = builder.select(is_new, _lerp(builder, low, high, share), REALS([0.0] * LANES))
-                _accumulate(builder, target, k, values)
+                for up in (0, 1)
+            )
+            return _lerp(builder, low, high, share)
 
-        with builder.if_else(builder.fcmp_ordered("<", arguments[6], REAL(0.999))) as branches:
+        def loop(vectors: int) -> None:
+            counts = cgutils.alloca_once_value(builder, _counts(builder, first))
+            with cgutils.for_range_slice(builder, first, builder.add(final, WORD(1)), WORD(LANES), WORD) as (k, _):
+                _accumulate(builder, target, k, samples(builder.load(counts), vectors))
+                builder.store(builder.fadd(builder.load(counts), REALS([float(LANES)] * LANES)), counts)
+            with builder.if_then(
+                builder.icmp_signed("!=", builder.and_(builder.sub(last, first), WORD(LANES - 1)), WORD(0))
+            ):
+                # The last turn steps back to stay inside, and adds nothing where it repeats.
+                last_counts = _counts(builder, final)
+                is_new = builder.fcmp_ordered(
+                    ">=", last_counts, _spread(builder, builder.extract_element(builder.load(counts), INDEX(0)))
+                )
+                _accumulate(
+                    builder, target, final, builder.select(is_new, samples(last_counts, vectors), REALS([0.0] * LANES))
+                )
+
+        with builder.if_else(builder.fcmp_ordered("<", arguments[7], REAL(0.999))) as branches:
             for vectors, branch in enumerate(branches, 1):
                 with branch:
                     loop(vectors)
 
     whole, real = types.int64, types.float32
     kinds = types.UniTuple(whole, 2), source, types.UniTuple(whole, 2), types.UniTuple(real, 2), real, real
-    return types.void(out, *kinds), generate
+    return types.void(out, whole, *kinds), generate
 
 
 @intrinsic
@@ -125,7 +140,7 @@ def _resampled_lanes(typing_context: Any, out: Any, first: Any, last: Any, line:
         target, source = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 3))
 
         with cgutils.for_range_slice(builder, arguments[1], arguments[2], WORD(LANES), WORD) as (k, _):
-            below, share = _positions(builder, k, *arguments[4:])
+            below, share = _positions(builder, _counts(builder, k), *arguments[4:])
             indices = [builder.extract_element(below, INDEX(lane)) for lane in range(LANES)]
             _accumulate(builder, target, k, _interpolate(builder, source, indices, share))
 
@@ -154,7 +169,7 @@ def _bilinear_lanes(
     return types.void(out, types.int64, types.int64, image, types.int64, cells, shares), generate
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def add_bilinear(
     out: np.ndarray, first: int, last: int, image: np.ndarray, rows: int, cells: np.ndarray, shares: np.ndarray
 ) -> None:
@@ -168,7 +183,7 @@ def add_bilinear(
         out[k] += shares[2, k] * (near + shares[0, k] * (far - near))
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def add_resampled(out: np.ndarray, first: int, last: int, line: np.ndarray, start: Any, step: Any) -> None:
     """`out[k] += line(start + k * step)` from `first` up to `last`, where every position must lie within `line`."""
     whole = first + max(last - first, 0) // LANES * LANES
@@ -179,9 +194,10 @@ def add_resampled(out: np.ndarray, first: int, last: int, line: np.ndarray, star
         out[k] += line[below] + (at - np.float32(below)) * (line[below + 1] - line[below])
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def add_blended(
     out: np.ndarray,
+    at: int,
     run: tuple,
     source: np.ndarray,
     lines: tuple,
@@ -190,20 +206,20 @@ def add_blended(
     step: Any,
     line: np.ndarray,
 ) -> None:
-    """As `add_resampled`, of the weighted sum of two `lines`, which are offsets into the flat `source`.
+    """As `add_resampled` to `out[at:]`, of the weighted sum of two `lines`, which are offsets into the flat `source`.
 
     `run` is the first and last k. `line` is scratch, one longer than the lines.
     """
     (first, last), (near, far) = run, lines
     if step < 2 and last - first >= LANES and far + len(line) + OVERREAD <= len(source):
-        _blended_lanes(out, run, source, lines, weights, start, step)
+        _blended_lanes(out, at, run, source, lines, weights, start, step)
     elif last > first:
         for k in range(np.uint64(len(line) - 1)):
             line[k] = weights[0] * source[np.uint64(near) + k] + weights[1] * source[np.uint64(far) + k]
-        add_resampled(out, first, last, line, start, step)
+        add_resampled(out[at:], first, last, line, start, step)
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def spread_resampled(values: np.ndarray, first: int, last: int, line: np.ndarray, start: Any, step: Any) -> None:
     """The transpose of `add_resampled`."""
     for k in range(first, last):
@@ -213,13 +229,13 @@ def spread_resampled(values: np.ndarray, first: int, last: int, line: np.ndarray
         line[below + 1] += (at - below) * values[k]
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def range_within(start: Any, step: Any, end: float, count: int) -> tuple[int, int]:
     """The k below `count` for which `start + k * step` lies from 0 up to `end`."""
     return int(min(max(np.ceil(-start / step), 0), count)), int(min(max(np.ceil((end - start) / step), 0), count))
 
 
-@njit(inline="always", fastmath=True)
+@inner_loop
 def arctangent(x: Any) -> Any:
     """Abramowitz and Stegun's 4.4.49, for fan angles up to 45°. Unlike the library's, it vectorises."""
     y = x * x

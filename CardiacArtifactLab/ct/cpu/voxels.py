@@ -7,7 +7,7 @@
 import numpy as np
 
 from ...core.kernels import kernel
-from .resampling import add_bilinear, add_resampled, arctangent, range_within, spread_resampled
+from .resampling import add_bilinear, add_blended, arctangent, range_within, spread_resampled
 
 TILE = 16
 
@@ -26,6 +26,7 @@ def back_project(
     height, width, depth = volume.shape
     columns, rows = image.shape[1:]
     line, places = np.zeros(rows + 1, np.float32), np.empty((4, TILE * TILE), np.float32)
+    voxels, flat = volume.reshape(-1), image.reshape(-1)
     per_column, per_row, curved = np.float32(1) / pixels[0], np.float32(1) / pixels[1], pixels[2] > 0
     for top, left in np.ndindex(-(-height // TILE), -(-width // TILE)):
         for view in range(len(views)):
@@ -57,9 +58,9 @@ def back_project(
                         image[view, cell, row] += near_weight * line[row]
                         image[view, cell + 1, row] += far_weight * line[row]
                 else:
-                    for row in range(rows):
-                        line[row] = near_weight * image[view, cell, row] + far_weight * image[view, cell + 1, row]
-                    add_resampled(volume[j, i], first, last, line, bottom, rise)
+                    near, at = (view * columns + cell) * rows, (j * width + i) * depth
+                    weights = near_weight, far_weight
+                    add_blended(voxels, at, (first, last), flat, (near, near + rows), weights, bottom, rise, line)
 
 
 @kernel

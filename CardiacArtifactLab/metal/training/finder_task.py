@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...anatomy.body import heart_centre_mm
 from ...anatomy.resampling import centred_grid, resample
 from ...anatomy.sampling import Sampler
-from ...anatomy.texture import ct_noise, ct_streaks
+from ...anatomy.texture import ct_noise, ct_streaks, smooth_field
 from ...anatomy.thorax import random_thorax
 from ...anatomy.vessels import distance_to_spheres
 from ...core.volume import AIR_HU, Volume, bordered
@@ -43,11 +43,12 @@ def _as_imaged(fine_hu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         fine_hu = ndimage.gaussian_filter(fine_hu, (0, *[rng.uniform(0.4, 1.3)] * 2), truncate=2.5)
     image = FINE_GRID.with_array(fine_hu)
     image = resample(image, slices) if thickness_mm > FINDER_VOXEL_MM else image
-    if rng.random() < 0.3:
+    if rng.random() < 0.4:
         shape, pixel_mm = image.array.shape, image.spacing_mm[0]
-        noise_hu, streaks_hu = rng.uniform(10, 110, 2) * rng.random(2) ** 0.5
+        noise_hu, streaks_hu, blotches_hu = rng.uniform(15, 200) * rng.uniform(0.1, [1, 1, 0.7])
         image.array[:] += noise_hu * ct_noise(shape, pixel_mm, rng.uniform(0.4, 1), rng)
         image.array[:] += streaks_hu * ct_streaks(shape, pixel_mm, rng)
+        image.array[:] += blotches_hu * smooth_field(shape, rng.uniform([1, 2, 2], [3, 6, 6]), rng)
     image = image.with_array(np.minimum(image.array, CLIP_HU))
     coarse_hu = resample(image, GRID).array
     if rng.random() < 0.3:

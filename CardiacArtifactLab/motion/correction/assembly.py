@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.parallel import threaded_map
 from ...core.progress import Progress, portion
 from ...core.volume import Volume
 from ..finding.region import Region
@@ -55,6 +56,10 @@ class Assembly:
         ]
 
 
+def _recentred(volume: Volume, lines: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+    return list(threaded_map(lambda line: recentred(volume, *line), lines))
+
+
 def assemble(
     volume: Volume,
     corrections: list[ShotCorrection],
@@ -81,7 +86,7 @@ def assemble(
         for own in owns if realign else ():
             moved_mm[own] += stitch(result, points_mm[own], corrected[own], [c.shot for c in corrections])
         changed = corrected | (moved_mm > 0)
-        lines_mm = [recentred(result, points_mm[own], changed[own]) for own in owns]
+        lines_mm = _recentred(result, [(points_mm[own], changed[own]) for own in owns])
         after = scorer.score(result, portion(progress, start, done), lines_mm) if changed.any() else before
         levels = np.concatenate([vessel.level for vessel in after])
         checked = [c.checked(levels[c.shot.holds(points_mm)]) if cascade else c for c in corrections]

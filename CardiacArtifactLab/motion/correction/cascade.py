@@ -67,7 +67,7 @@ def artifact_sizes(stack: Volume, points_mm: np.ndarray, networks: MotionNetwork
     """The RMS artifact that the trace network sees around each point, pooled over a few millimetres."""
     anchors_mm = points_mm[choose_anchors(points_mm, CHECK_STEP_MM)]
     patches_hu = np.stack([cut_patch(stack, point_mm) for point_mm in anchors_mm])
-    squares = np.tensordot(networks.read(compress(patches_hu)).artifact.square().numpy(), _WINDOW / _WINDOW.sum())
+    squares = np.tensordot(np.square(networks.artifacts(compress(patches_hu))), _WINDOW / _WINDOW.sum())
     weights = np.exp(-cdist(points_mm, anchors_mm, "sqeuclidean") / (2 * POOLING_MM**2))
     return weights @ np.sqrt(squares) / weights.sum(axis=1)
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.centerline import Centerline
 from ...core.errors import InputError, require_choice, require_range, warn
 from ...core.files import FilePath
+from ...core.parallel import on_the_pool_alone, threaded_steps
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
 from ...core.volume import Volume
@@ -15,6 +16,7 @@ from ..finding.coronaries import find_tree
 from ..finding.outline import outline_heart
 from ..finding.presence import warn_about_misses
 from ..finding.region import Region, region_of
+from ..finding.survey import Survey
 from ..networks.ensembles import MotionNetworks
 from ..protocol.shots import Protocol, find_shots
 from ..results import NO_VIEW_ANGLE, REGIONS, MotionCorrection, Shot, VesselCorrection, VesselScores
@@ -62,7 +64,7 @@ class _Request:
 
 
 def _corrected(
-    scan: UprightScan,
+    survey: Survey,
     region: Region,
     raw: RawScan | None,
     request: _Request,
@@ -72,30 +74,35 @@ def _corrected(
 ) -> tuple[Assembly, list[VesselScores]]:
     """One span of the scan, and its scores before."""
     stated, has_angles, known_shots = request.stated, bool(len(request.angles_deg)), raw.shots() if raw else None
+    scan = survey.scan
     for boundary_mm in () if stated.boundaries_mm is None else stated.boundaries_mm:
         require_range("A shot boundary in mm", boundary_mm, *scan.height_range_mm)
-    scorer = Scorer(scan, networks)
+    scorer = Scorer(survey, networks)
     warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
     progress(0.08, "Reading the protocol")
     levels = telling_levels(before)
-    shots = known_shots or find_shots(scorer.coarse, scorer.points_mm, levels, scorer.jumps, networks, stated, tags)
+    shots = known_shots or find_shots(survey.coarse, scorer.points_mm, levels, survey.jumps, networks, stated, tags)
+    moves = [worth_trying(levels[shot.holds(scorer.points_mm)]) for shot in shots]
     if not known_shots:
-        moves = [worth_trying(levels[shot.holds(scorer.points_mm)]) for shot in shots]
         shots = [replace(shot, agreement=shot.agreement * move) for shot, move in zip(shots, moves, strict=True)]
     if has_angles:
         shots = _with_angles(shots, request.angles_deg - scan.turn_deg, stated.boundaries_mm)
-    corrector = ShotCorrector(scan, region, scorer.coarse, raw, before, networks, request.iterations, request.cascade)
-    corrections, done = [], 0.15
-    for shot in shots:
-        start, done = done, done + 0.75 * shot.holds(scorer.points_mm).mean()
-        corrections.append(corrector.correct(shot, has_angles, portion(progress, start, done)))
+    corrector = ShotCorrector(survey, region, raw, before, networks, request.iterations, request.cascade)
+    sizes = [shot.holds(scorer.points_mm).sum() * (move or 0.01) for shot, move in zip(shots, moves, strict=True)]
+    corrections = threaded_steps(
+        lambda n, share: corrector.correct(shots[n], moves[n], has_angles, share),
+        range(len(shots)),
+        sizes,
+        portion(progress, 0.15, 0.85),
+    )
     assembled = assemble(
-        scan.volume, corrections, scorer, before, region, request.realign, request.cascade, portion(progress, done, 1)
+        scan.volume, corrections, scorer, before, region, request.realign, request.cascade, portion(progress, 0.85, 1)
     )
     _warn_if_unexplained(assembled.corrections)
     return assembled, before
 
 
+@on_the_pool_alone()
 def correct_motion(
     source: Volume | Scan,
     centerlines: Sequence[Centerline] | None = None,
@@ -160,32 +167,37 @@ def correct_motion(
     if isinstance(source, Scan) and (len(angles_deg) or any(value is not None for value in vars(stated).values())):
         raise InputError("A raw scan knows its view angles and shots. Leave those options out.")
     networks, outline, warning, whole_heart = MotionNetworks(model, device), None, "", region == "heart"
+    found: Survey | None = None
     if centerlines is None:
         share, progress = portion(progress, 0, 0.15), portion(progress, 0.15, 1)
         (tree := find_tree(source, phase_percent, networks, device, share)).warn_if_incomplete()
         centerlines, outline, warning = tree.lines, tree.outline, tree.warning
+        found = None if isinstance(source, Scan) else tree.survey
+        del tree
     original, raw = open_source(source, centerlines, phase_percent, device, portion(progress, 0, 0.2))
     progress = portion(progress, 0.2 if raw else 0, 1)
-    lines, volume, shots = checked_lines(original, centerlines), None, []
+    lines, volume, shots = centerlines if found else checked_lines(original, centerlines), None, []
     if whole_heart and outline is None:
         outline = outline_heart(original, networks)
     heart_mm = outline.points_mm("sac") if outline and whole_heart else None
     vessels: dict[int, VesselCorrection] = {}
     request = _Request(stated, angles_deg, realign, iterations, cascade)
     # Angles that are counted by shot need all shots at once.
-    whole = whole_heart or raw is not None or len(angles_deg) > 1
+    whole = whole_heart or found is not None or raw is not None or len(angles_deg) > 1
     for span in [Span(slice(None), list(range(len(lines))), 0, 1)] if whole else spans_of(original, lines):
-        scan = UprightScan(original, [lines[number] for number in span.lines], raw is None, span.slices, heart_mm)
+        own = [lines[number] for number in span.lines]
+        survey = found or Survey.of(UprightScan(original, own, raw is None, span.slices, heart_mm), networks)
+        scan = survey.scan
         if not span.start:
             scan.warn_about_limits()
         share = portion(progress, span.start, span.stop)
         assembled, before = _corrected(
-            scan, region_of(scan, outline, whole_heart), raw, request, original.tags, networks, share
+            survey, region_of(scan, outline, whole_heart), raw, request, original.tags, networks, share
         )
         volume = scan.original_plus(assembled.change_hu, volume)
         vessels |= dict(zip(span.lines, assembled.vessels(scan, before), strict=True))
         shots += [replace(shot, view_angle_deg=(shot.view_angle_deg + scan.turn_deg) % 180) for shot in assembled.shots]
-        del scan, assembled
+        del survey, scan, assembled
     assert volume is not None
     ordered = [vessels[number] for number in range(len(lines))]
     return MotionCorrection(volume, original, ordered, shots, outline.labels if outline else None, warning)

@@ -14,7 +14,6 @@ from ..finding.region import Region
 from ..networks.ensembles import MotionNetworks
 from ..networks.patches import compress
 from ..networks.stacks import ANCHOR_STEP_MM, choose_anchors
-from ..networks.trace_network import Reading
 from ..physics.field import POOL_MM, TERMS, Evidence, MotionField, fit_field, likeliest_sizes_mm, path_lengths_mm
 from ..physics.lattice import distance_mm
 from ..results import Shot
@@ -32,6 +31,7 @@ SETTLED_MM = 0.12
 MOST_POINTS = 300
 """A shot with more is read at longer steps, and its evidence is pooled in larger cubes."""
 PROBES_APART_MM = 10.0
+LEAST_SHARING_PLACES = 40
 
 
 def probes_of(region: Region, shot: Shot, vessels_mm: np.ndarray) -> np.ndarray:
@@ -41,7 +41,12 @@ def probes_of(region: Region, shot: Shot, vessels_mm: np.ndarray) -> np.ndarray:
 
 
 def _measure(
-    blocks: list[Block], within_mm: np.ndarray, tangents: np.ndarray, networks: MotionNetworks, iteration: int
+    blocks: list[Block],
+    within_mm: np.ndarray,
+    tangents: np.ndarray,
+    networks: MotionNetworks,
+    turn: int,
+    surroundings: bool,
 ) -> list[Evidence]:
     """The evidence about the motion in the blocks, the traces' first, from a look with the paths `within_mm` undone.
 
@@ -49,15 +54,15 @@ def _measure(
     """
     numbers, shot, centres_mm = range(len(blocks)), blocks[0].shot, np.array([block.centre_mm for block in blocks])
     patches_hu = np.stack(list(threaded_map(lambda n: blocks[n].patch(within_mm[n]), numbers)))
-    reading = networks.read(compress(patches_hu), iteration)
     on = slice(len(tangents))
-    traces = trace_evidence(Reading(*(part[on] for part in reading)), shot, centres_mm[on], tangents)
+    reading = networks.read(compress(patches_hu[on]), turn)
+    traces = trace_evidence(reading, shot, centres_mm[on], tangents)
     parts = [traces.on_top_of(within_mm[on])]
     if shot.tubes == 1 and networks.is_own(VECTOR_TASK):
         volumes = [blocks[n].volume(within_mm[n]) for n in numbers[on]]
         parts.append(vector_evidence(volumes, shot, traces.points_mm, networks).on_top_of(within_mm[on]))
-    if iteration >= TRACE_ALONE:
-        artifacts = reading.artifact.numpy()
+    if surroundings:
+        artifacts = [*reading.artifact.numpy(), *networks.artifacts(compress(patches_hu[on.stop :]), turn)]
         products = threaded_map(lambda n: patch_products(patches_hu[n], artifacts[n], shot, centres_mm[n, 2]), numbers)
         around = surroundings_evidence(np.stack(list(products)), centres_mm)
         parts.append(around.on_top_of(within_mm.repeat(len(CELL_OFFSETS_MM), axis=0)))
@@ -84,23 +89,30 @@ def estimate_field(
     blocks = cut(compensation.stack)
     centres_mm, on_vessels = np.array([block.centre_mm for block in blocks]), slice(len(anchors))
     field = in_blocks = MotionField(centres_mm[:1], np.zeros((1, TERMS, 3)))
-    looks: list[Evidence] = []
+    # Neighbouring places tell nearly the same, so a large shot looks at every second one, in turns.
+    groups = 2 if len(anchors) >= 2 and len(places_mm) >= LEAST_SHARING_PLACES else 1
+    looks: dict[int, Evidence] = {}
+    traces: dict[int, Evidence] = {}
+    pool_mm = POOL_MM * max(np.cbrt(len(places_mm) / MOST_POINTS), 1)
     for iteration in range(iterations):
         step, last_mm = f"Estimating motion, iteration {iteration + 1}", field.at(centres_mm)
         progress(iteration / iterations, step)
         if compensation.is_due(iteration, path_lengths_mm(last_mm)):
             share = portion(progress, iteration / iterations, (iteration + 1) / iterations, step)
             blocks, in_blocks = cut(compensation.recomputed(field, share)), field
-        used = on_vessels if iteration < TRACE_ALONE else slice(None)
+        turn, group = divmod(iteration, groups)
+        used = slice(group, len(anchors) if iteration < TRACE_ALONE else None, groups)
         within_mm = (last_mm - in_blocks.at(centres_mm))[used]
-        parts = _measure(blocks[used], within_mm, tangents[anchors], networks, iteration)
+        parts = _measure(blocks[used], within_mm, tangents[anchors][used], networks, turn, iteration >= TRACE_ALONE)
         parts = [part.on_top_of(in_blocks.at(part.points_mm)).before_scaling(region.freedom) for part in parts]
         if iteration < TRACE_ALONE:
-            sizes_mm = likeliest_sizes_mm(parts[0])
-        if iteration >= AVERAGED_FROM:
-            parts = [*(part * (1 - MEMORY) for part in parts), looks[-1] * MEMORY]
-        looks.append(reduce(add, parts).pooled(POOL_MM * max(np.cbrt(len(places_mm) / MOST_POINTS), 1)))
-        field = fit_field(looks[-1], sizes_mm, region.freedom)
+            traces[group] = parts[0]
+            sizes_mm = likeliest_sizes_mm(reduce(add, traces.values()))
+        if iteration >= AVERAGED_FROM + 2 * (groups - 1):
+            parts = [*(part * (1 - MEMORY) for part in parts), looks[group] * MEMORY]
+        looks[group] = reduce(add, parts).pooled(pool_mm)
+        evidence = reduce(add, looks.values()).pooled(pool_mm) if len(looks) > 1 else looks[group]
+        field = fit_field(evidence, sizes_mm, region.freedom)
         changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2))[on_vessels].mean()
         if iteration > AVERAGED_FROM and changed_mm < SETTLED_MM:
             break

@@ -11,13 +11,14 @@ from operator import add
 
 import numpy as np
 
+from ...core.parallel import threaded_map
 from ...core.volume import Volume, slab
 from ..finding.region import Region
 from ..networks.stacks import slices_of
 from ..physics.field import MotionField, correlation, solve_weights
 from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
 from ..physics.warping import add_warped, interpolation_values, wanted_cells
-from ..protocol.steps import USUAL_STEP_MM, measure_step
+from ..protocol.steps import USUAL_STEP_MM, Step, measure_step
 from ..results import Shot
 
 LATTICE_MM = 4.0
@@ -25,6 +26,7 @@ FADE_MM = (14.0, 29.0)
 SLACK_MM = 0.35
 LEAST_MOVE_MM = 0.15
 REWEIGHTINGS = 8
+POOL_MM = 12.0
 MISREAD_SPREAD = 0.3
 """A small step may be a fault of its measurement, and is then better left."""
 
@@ -36,12 +38,14 @@ def _find_moves(
 
     Of all moves that close the steps, it takes those that move the fewest slices, so the majority stays where it is.
     """
-    steps = {}
-    for number, pair in enumerate(pairwise(shots)):
+
+    def measured(pair: tuple[Shot, Shot]) -> Step | None:
         lower, upper = (slices_of(shot, volume) for shot in pair)
         cuts = lower.start, lower.stop, upper.stop
-        if lower.stop == upper.start and (step := measure_step(volume, *cuts, points_mm, region.points_mm)):
-            steps[number] = step.evidence
+        return measure_step(volume, *cuts, points_mm, region.points_mm) if lower.stop == upper.start else None
+
+    found = enumerate(threaded_map(measured, list(pairwise(shots))))
+    steps = {number: step.evidence.pooled(POOL_MM) for number, step in found if step}
     if not steps:
         return {}
     evidence = reduce(add, steps.values())
@@ -81,8 +85,9 @@ def _move_back(stack: Volume, move: MotionField, region: Region) -> None:
 def realign_shots(volume: Volume, shots: Sequence[Shot], points_mm: np.ndarray, region: Region) -> np.ndarray:
     """Realign some shots of an upright volume in place, and return how far each point was moved."""
     moved_mm = np.zeros(len(points_mm))
-    for shot, move in _find_moves(volume, shots, points_mm, region).items():
-        _move_back(slab(volume, slices_of(shot, volume)), move, region)
+    moves = _find_moves(volume, shots, points_mm, region)
+    list(threaded_map(lambda shot: _move_back(slab(volume, slices_of(shot, volume)), moves[shot], region), list(moves)))
+    for shot, move in moves.items():
         rows = shot.holds(points_mm)
         moved_mm[rows] = np.linalg.norm(move.at(points_mm[rows]), axis=(1, 2))
     return moved_mm

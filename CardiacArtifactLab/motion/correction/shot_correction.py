@@ -6,14 +6,14 @@ import numpy as np
 
 from ...core.centerline import tangents
 from ...core.progress import Progress, portion
-from ...core.volume import Volume, slab
+from ...core.volume import slab
 from ..finding.region import Region
+from ..finding.survey import Survey
 from ..networks.ensembles import MotionNetworks
 from ..networks.stacks import on_network_slices, slices_of
 from ..physics.field import TERMS, path_lengths_mm
 from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
 from ..source.raw import RawScan
-from ..source.upright import UprightScan
 from .cascade import (
     SHARP_LEVEL,
     artifact_sizes,
@@ -25,8 +25,6 @@ from .cascade import (
     needs_correction,
     scores_worse,
     shows_motion,
-    telling_levels,
-    worth_trying,
 )
 from .compensation import Compensation, ImageCompensation, RawCompensation
 from .estimation import estimate_field, probes_of
@@ -72,39 +70,38 @@ class ShotCorrection:
 
 @dataclass(frozen=True, eq=False)
 class ShotCorrector:
-    """`coarse` is the scan on the network's pixels, and `scores` are those of the scan."""
+    """`scores` are those of the surveyed scan."""
 
-    scan: UprightScan
+    survey: Survey
     region: Region
-    coarse: Volume
     raw: RawScan | None
     scores: list[VesselScores]
     networks: MotionNetworks
     iterations: int
     cascade: bool
 
-    def correct(self, shot: Shot, angle_is_given: bool, progress: Progress) -> ShotCorrection:
-        rows = shot.holds(points_mm := np.concatenate(self.scan.stations_mm))
+    def correct(self, shot: Shot, moves: bool, angle_is_given: bool, progress: Progress) -> ShotCorrection:
+        rows = shot.holds(points_mm := np.concatenate(self.survey.scan.stations_mm))
         levels, on_vessel = (
             np.concatenate([getattr(v, name) for v in self.scores])[rows] for name in ("level", "on_vessel")
         )
         outcome, terms_mm = np.where(on_vessel, STILL, NO_VESSEL).astype(object), np.zeros((len(levels), TERMS, 3))
         agreement = shot.agreement if self.cascade and not angle_is_given else 1
         untouched = ShotCorrection(shot, levels, outcome, terms_mm, agreement < DOUBTFUL_AGREEMENT, on_vessel.any())
-        if not (worth_trying(telling_levels(self.scores)[rows]) if self.cascade else on_vessel.any()):
+        if not (moves if self.cascade else on_vessel.any()):
             return untouched
         if agreement < LEAST_AGREEMENT:
             return untouched.taken_back()
-        directions = np.concatenate([tangents(line_mm) for line_mm in self.scan.stations_mm])
+        directions = np.concatenate([tangents(line_mm) for line_mm in self.survey.scan.stations_mm])
         return self._tried(untouched, points_mm[rows], directions[rows], progress)
 
     def _compensation(self, shot: Shot, points_mm: np.ndarray) -> Compensation:
-        stack = on_network_slices(slab(self.coarse, slices_of(shot, self.coarse)))
+        stack = on_network_slices(slab(self.survey.coarse, slices_of(shot, self.survey.coarse)))
         if len(self.region.probes_mm):
             points_mm = np.concatenate([points_mm, self.region.points_mm[shot.holds(self.region.points_mm)]])
         if self.raw:
             return RawCompensation(self.raw, stack, shot, points_mm)
-        return ImageCompensation(self.scan.volume, stack, shot, points_mm)
+        return ImageCompensation(self.survey.scan.volume, stack, shot, points_mm)
 
     def _tried(
         self, untouched: ShotCorrection, points_mm: np.ndarray, directions: np.ndarray, progress: Progress
@@ -131,7 +128,7 @@ class ShotCorrector:
         if not (corrected := ~worse[on] & needs_correction(untouched.levels, path_lengths_mm(terms_mm))).any():
             return untouched.taken_back()
         slices, change_hu = compensation.change(field, portion(progress, 0.8, 1))
-        keep_even(own := slab(self.scan.volume, slices), change_hu)
+        keep_even(own := slab(self.survey.scan.volume, slices), change_hu)
         outcome = np.where(corrected, CORRECTED, untouched.outcome).astype(object)
         outcome[worse[on] & (untouched.levels >= SHARP_LEVEL)] = NOT_BETTER
         if not corrected.all():

@@ -9,26 +9,30 @@ from ...anatomy.resampling import resampled
 from ...core.centerline import Centerline, runs_of
 from ...core.errors import warn
 from ...core.files import FilePath
+from ...core.parallel import on_the_pool_alone
 from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
 from ...core.volume import Volume, crop_around, reorient, require_hounsfield
 from ..networks.ensembles import MotionNetworks
 from ..networks.outline_network import MAIN_ARTERIES
-from ..networks.stacks import on_network_pixels
-from ..protocol.seams import clear_seams, jumps
 from ..source.raw import overview
 from ..source.upright import UprightScan
 from .linking import link_branches
 from .main_arteries import main_arteries, missing_arteries
 from .outline import HeartOutline, NoCoronaries, outline_heart
-from .presence import SHORTEST_MISS_POINTS, on_vessel
+from .presence import SHORTEST_MISS_POINTS
 from .ridges import VOXEL_MM, ridge_map
+from .survey import Survey
 
 MARGIN_MM = 10.0
 ON_HEART = (0.1, 0.3)
 """Between these values of the outline's sac, a ridge fades in."""
 LEAST_LENGTH_MM = 40.0
 LEAST_BLOOD_SHARE = 0.1
+NONE_FOUND = (
+    "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
+    "or give centerlines."
+)
 REMEDY = (
     "What is missing has no reliable score. It may be torn by motion, occluded or small, so look at it in the scan; "
     "to include it, trace it through a few points and give it as a centerline."
@@ -42,6 +46,7 @@ class CoronaryTree:
     lines: list[Centerline]
     outline: HeartOutline
     missing: dict[str, str]
+    survey: Survey
 
     @property
     def warning(self) -> str:
@@ -52,34 +57,33 @@ class CoronaryTree:
             warn(self.warning)
 
 
-def _confirmed(volume: Volume, lines: list[Centerline], networks: MotionNetworks) -> list[Centerline]:
-    """Without the ends on which the trace network, which looks closer, sees no vessel."""
+def _confirmed(volume: Volume, lines: list[Centerline], sac_mm: np.ndarray, networks: MotionNetworks) -> Survey:
+    """Along the numbered lines, less the ends on which the trace network, which looks closer, sees no vessel."""
     lines = [
         Centerline(line.name, line.points_mm[runs[0].start : runs[-1].stop])
         for line in lines
         if (runs := runs_of(volume.is_measured(line.points_mm)))
     ]
     if not lines:
-        return []
-    scan, kept = UprightScan(volume, lines), []
-    coarse = on_network_pixels(scan.volume)
-    seams = clear_seams(jumps(coarse, np.concatenate(scan.stations_mm)))
-    for line, points_mm in zip(lines, scan.stations_mm, strict=True):
-        seen = np.flatnonzero(on_vessel(coarse, seams, points_mm, networks))
-        if len(seen) >= SHORTEST_MISS_POINTS:
-            kept.append(Centerline(line.name, scan.to_lps(points_mm[seen[0] : seen[-1] + 1])))
-    return kept
+        raise NoCoronaries(NONE_FOUND)
+    survey, counts, kept, flags = (
+        Survey.of(UprightScan(volume, lines, also_mm=sac_mm), networks),
+        Counter[str](),
+        [],
+        [],
+    )
+    for line, points_mm, on_vessel in zip(lines, survey.scan.stations_mm, survey.on_vessel, strict=True):
+        if len(seen := np.flatnonzero(on_vessel)) >= SHORTEST_MISS_POINTS:
+            counts[line.name] += 1
+            name = line.name if line.name in MAIN_ARTERIES else f"{line.name} {counts[line.name]}"
+            kept.append(Centerline(name, survey.scan.to_lps(points_mm[seen[0] : seen[-1] + 1])))
+            flags.append(on_vessel[seen[0] : seen[-1] + 1])
+    if sum(line.distances_mm[-1] for line in kept) < LEAST_LENGTH_MM:
+        raise NoCoronaries(NONE_FOUND)
+    return survey.along(kept, flags)
 
 
-def _numbered(lines: list[Centerline]) -> list[Centerline]:
-    counts, numbered = Counter[str](), []
-    for line in lines:
-        counts[line.name] += 1
-        name = line.name if line.name in MAIN_ARTERIES else f"{line.name} {counts[line.name]}"
-        numbered.append(Centerline(name, line.points_mm))
-    return numbered
-
-
+@on_the_pool_alone()
 def find_tree(
     source: Volume | Scan, phase_percent: float | None, networks: MotionNetworks, device: str, progress: Progress
 ) -> CoronaryTree:
@@ -95,15 +99,11 @@ def find_tree(
     progress(0.6, "Linking the coronaries")
     mains = main_arteries(ridges, outline)
     base_mm = aorta_mm.mean(axis=0) if len(aorta_mm) else np.append(sac_mm.mean(axis=0)[:2], sac_mm[:, 2].max())
-    lines = _numbered(_confirmed(volume, mains + link_branches(ridges, mains, base_mm), networks))
-    if sum(line.distances_mm[-1] for line in lines) < LEAST_LENGTH_MM:
-        raise NoCoronaries(
-            "No coronary artery was found. Check that the volume is a coronary CT angiography with thin slices, "
-            "or give centerlines."
-        )
+    survey = _confirmed(volume, mains + link_branches(ridges, mains, base_mm), sac_mm, networks)
+    lines = [Centerline(line.name, survey.scan.to_lps(line.points_mm)) for line in survey.scan.centerlines]
     # The finder also answers to the dark streaks of a torn artery, so it can be misled by any dark band.
     bright = ridges.with_array(ridges.array * (heart.array > LEAST_BLOOD_SHARE * outline.blood_hu))
-    return CoronaryTree(lines, outline, missing_arteries(lines, bright, outline))
+    return CoronaryTree(lines, outline, missing_arteries(lines, bright, outline), survey)
 
 
 def find_coronaries(

@@ -1,10 +1,13 @@
 """The three main arteries: each is the best path along the ridges of its groove, outward from the aorta."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ...core.centerline import Centerline, runs_of
+from ...core.parallel import threaded_map
 from ...core.trees import distances_from, path_to_tree
 from ...core.volume import Volume
 from ..networks.outline_network import GROOVE_MM, MAIN_ARTERIES
@@ -26,15 +29,23 @@ LEAST_SHARE = 0.45
 """An artery that runs along less of its groove is much too short. The end of a groove may have no artery."""
 
 
-def _best_path(ridges: Volume, groove: np.ndarray, aorta_mm: np.ndarray, taken_mm: np.ndarray) -> np.ndarray:
-    """Its points in mm. It may start some way from the aorta, and has none if the groove holds no artery.
+class _Ways(NamedTuple):
+    """The cheapest ways from an artery's origin: for each point, the one before it and what that step gains.
 
-    It may follow an artery that is `taken`, but gains nothing by that.
+    `outward` numbers the points that can be reached, each after the one before it.
     """
+
+    points_mm: np.ndarray
+    previous: np.ndarray
+    gains_mm: np.ndarray
+    outward: np.ndarray
+
+
+def _ways(ridges: Volume, beside_ridges: np.ndarray, groove: np.ndarray, aorta_mm: np.ndarray) -> _Ways | None:
     heights, core = ridges.array, groove > GROOVE_CORE
     if not core.any():
-        return np.zeros((0, 3))
-    along_ridges = ndimage.maximum_filter(heights > FAINT, 3) & (groove > IN_GROOVE / 4)
+        return None
+    along_ridges = beside_ridges & (groove > IN_GROOVE / 4)
     voxels = np.argwhere((groove > IN_GROOVE) & (heights > FAINT / 4) | along_ridges | core)
     points_mm, heights, groove = ridges.to_mm(voxels[:, ::-1]), heights[tuple(voxels.T)], groove[tuple(voxels.T)]
     # A slab may lack the aorta, which then lies above it.
@@ -45,13 +56,24 @@ def _best_path(ridges: Volume, groove: np.ndarray, aorta_mm: np.ndarray, taken_m
     graph = ridge_graph(voxels, points_mm, heights * np.sqrt(groove + OUTSIDE_WORTH))
     costs, previous = distances_from(graph, np.array([origin]))
     steps_mm = np.linalg.norm(points_mm - points_mm[np.maximum(previous, 0)], axis=1) * (previous >= 0)
-    gains_mm, worths_mm = (
-        steps_mm * (np.minimum(heights, 2 * SURE) * (np.sqrt(groove) + OUTSIDE_WORTH) - TOLL),
-        np.zeros(len(costs)),
-    )
-    gains_mm *= distance_mm(points_mm, taken_mm, 99) >= SHARED_MM
-    for point in np.argsort(costs)[: np.isfinite(costs).sum()].tolist():
-        worths_mm[point] = max(worths_mm[max(previous[point], 0)] * (previous[point] >= 0) + gains_mm[point], 0)
+    gains_mm = steps_mm * (np.minimum(heights, 2 * SURE) * (np.sqrt(groove) + OUTSIDE_WORTH) - TOLL)
+    return _Ways(points_mm, previous, gains_mm, np.argsort(costs)[: np.isfinite(costs).sum()])
+
+
+def _best_path(ways: _Ways, taken_mm: np.ndarray) -> np.ndarray:
+    """Its points in mm. It may start some way from the aorta, and has none if the groove holds no artery.
+
+    It may follow an artery that is `taken`, but gains nothing by that.
+    """
+    points_mm, previous, gains_mm, outward = ways
+    gains_mm = gains_mm * (distance_mm(points_mm, taken_mm, SHARED_MM) >= SHARED_MM)
+    worths = [0.0] * len(points_mm)
+    for point, before, gain_mm in zip(
+        *(part.tolist() for part in (outward, previous[outward], gains_mm[outward])), strict=True
+    ):
+        if (worth_mm := gain_mm + (worths[before] if before >= 0 else 0.0)) > 0:
+            worths[point] = worth_mm
+    worths_mm = np.array(worths)
     if worths_mm.max() < LEAST_WORTH_MM:
         return np.zeros((0, 3))
     return _without_return(points_mm[path_to_tree(int(worths_mm.argmax()), previous, worths_mm == 0)])
@@ -70,10 +92,13 @@ def _without_return(path_mm: np.ndarray) -> np.ndarray:
 def main_arteries(ridges: Volume, outline: HeartOutline) -> list[Centerline]:
     """Those that are found. The LAD includes the left main stem, and the LCX starts where it leaves the LAD."""
     lines: list[Centerline] = []
-    for name in MAIN_ARTERIES:
+    beside_ridges, aorta_mm = ndimage.maximum_filter(ridges.array > FAINT, 3), outline.points_mm("aorta")
+    all_ways = threaded_map(
+        lambda name: _ways(ridges, beside_ridges, outline.on(name, ridges), aorta_mm), MAIN_ARTERIES
+    )
+    for name, ways in zip(MAIN_ARTERIES, all_ways, strict=True):
         taken_mm = np.concatenate([np.zeros((0, 3)), *(line.points_mm for line in lines)])
-        path_mm = _best_path(ridges, outline.on(name, ridges), outline.points_mm("aorta"), taken_mm)
-        if len(path_mm) > 1:
+        if ways and len(path_mm := _best_path(ways, taken_mm)) > 1:
             lines.append(ridge_line(name, path_mm))
     return lines
 

@@ -27,6 +27,9 @@ OFFSETS_MM = (np.arange(48) - 23.5) * SPACING_MM[0]
 TRACE_WIDTH_MM = 0.4
 """The spread of a trace that is known exactly."""
 OVERSCAN_UNIT_DEG = 30.0
+TWO_TUBES_SHARE = 0.42
+"""Of the scans that it learns from, and so the prior in its `seams`."""
+ARTIFACT_UNIT = 0.15
 MAPS = 4
 ROW_REACHES = (1, 2, 5, 1)
 
@@ -67,6 +70,14 @@ def _radon() -> torch.Tensor:
     tent = np.maximum(1 - np.abs(along_mm[..., None] - OFFSETS_MM.astype(np.float32)) / SPACING_MM[0], 0)
     disc = np.clip((AXIS_MM[-1] - RADIUS_MM.ravel()) / 4, 0, 1) / 8
     return torch.from_numpy(tent.reshape(WIDTH**2, -1) * disc[:, None])
+
+
+@cache
+def _rays() -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    """`_radon` without its zeros: the pixels of all rays in a row, where each ray starts, and the pixels' weights."""
+    rays, pixels = np.nonzero(matrix := _radon().numpy().T)
+    parts = pixels, np.searchsorted(rays, np.arange(len(matrix))), matrix[rays, pixels]
+    return torch.from_numpy(parts[0].copy()), torch.from_numpy(parts[1]), torch.from_numpy(parts[2])
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Module:
@@ -114,10 +125,18 @@ class TraceNet(nn.Module):
         self.register_buffer("radon", _radon(), persistent=False)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
+    def _ray_sums(self, images: torch.Tensor) -> torch.Tensor:
+        if images.is_cpu and images.dtype == torch.float32 and not images.requires_grad:
+            pixels, starts, weights = _rays()
+            return functional.embedding_bag(
+                pixels, images.T.contiguous(), starts, mode="sum", per_sample_weights=weights
+            ).T
+        if self.radon.dtype != images.dtype:
+            self.radon = _radon().to(images)
+        return images @ self.radon
+
     def _rows(self, maps: torch.Tensor) -> torch.Tensor:
-        if self.radon.dtype != maps.dtype:
-            self.radon = _radon().to(maps)
-        sums = (maps.reshape(-1, WIDTH**2) @ self.radon).view(len(maps), -1, len(DIRECTIONS), len(OFFSETS_MM))
+        sums = self._ray_sums(maps.reshape(-1, WIDTH**2)).reshape(len(maps), -1, len(DIRECTIONS), len(OFFSETS_MM))
         # Half a turn on, the sinogram repeats mirrored.
         reach = sum(ROW_REACHES)
         sums = torch.cat([sums[:, :, -reach:].flip(3), sums, sums[:, :, :reach].flip(3)], dim=2)
@@ -127,11 +146,17 @@ class TraceNet(nn.Module):
         rows: torch.Tensor = self.last_row(features).float()
         return rows
 
-    def forward(self, slices: torch.Tensor) -> Reading:
+    def _pictures(self, slices: torch.Tensor) -> torch.Tensor:
         fine = self.fine(slices.contiguous(memory_format=torch.channels_last))
         middle = self.middle(fine)
         middle = self.middle_again(middle + self.up_to_middle(self.coarse(middle)))
-        maps = functional.pixel_shuffle(self.maps(fine + self.up_to_fine(middle)).contiguous(), 2)
+        return functional.pixel_shuffle(self.maps(fine + self.up_to_fine(middle)).contiguous(), 2)
+
+    def artifact(self, slices: torch.Tensor) -> list[torch.Tensor]:
+        return [ARTIFACT_UNIT * self._pictures(slices)[:, 1].float()]
+
+    def forward(self, slices: torch.Tensor) -> Reading:
+        maps = self._pictures(slices)
         rows = self._rows(torch.cat([maps, slices[:, MIDDLE, None].to(maps.dtype) / 3], dim=1))
         pooled = torch.cat([rows[:, 2:].mean(3), rows[:, 2:].amax(3)], dim=1)
         one_tube, two_tubes, overscan = self.seams(pooled).float().unbind(1)
@@ -141,5 +166,5 @@ class TraceNet(nn.Module):
             overscan_deg=OVERSCAN_UNIT_DEG * (0.75 + (one_tube.detach().softmax(1) * overscan).sum(1)),
             presence=self.presence(pooled.mean(2))[:, 0].float(),
             vessel=0.3 * maps[:, 0].float(),
-            artifact=0.15 * maps[:, 1].float(),
+            artifact=ARTIFACT_UNIT * maps[:, 1].float(),
         )

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from ...core.parallel import threaded_map
 from ...core.volume import Volume
 from ..networks.patches import compress
 from ..physics.lattice import distance_mm, fade, lattice_mm
@@ -37,17 +38,19 @@ def _ratios(heart: np.ndarray, weight: np.ndarray, apart: int) -> np.ndarray:
     return np.where(ratios == ndimage.maximum_filter(ratios, 2 * apart + 1), ratios, 1)
 
 
-def _local_steps(volume: Volume, heart: np.ndarray, weight: np.ndarray, points_mm: np.ndarray) -> list[int]:
-    """The slices below which too few tiles may change, but an artery measurably steps aside."""
+def _abrupt(volume: Volume, heart: np.ndarray, weight: np.ndarray) -> list[int]:
+    """The slices below which the heart changes abruptly, though perhaps in too few tiles."""
     changes = (weight[: len(heart) - 1] * np.square(np.diff(heart, axis=0))).sum(axis=(1, 2)) + 1e-4
-    beside, seams = np.pad(changes, 1, mode="reflect"), []
-    for seam in np.flatnonzero(2 * changes > ABRUPT**2 * (beside[:-2] + beside[2:])).tolist():
-        is_inside = min(seam + 1, len(heart) - seam - 1) * volume.spacing_mm[2] >= DEPTH_MM
-        if is_inside and (step := measure_step(volume, 0, seam + 1, len(heart), points_mm)):
-            near_mm = points_mm[np.abs(points_mm[:, 2] - step.height_mm) < 2]
-            if np.linalg.norm(step.field.at(near_mm), axis=(1, 2)).max(initial=0) >= LEAST_STEP_MM:
-                seams.append(seam + 1)
-    return seams
+    beside = np.pad(changes, 1, mode="reflect")
+    seams = 1 + np.flatnonzero(2 * changes > ABRUPT**2 * (beside[:-2] + beside[2:]))
+    return [seam for seam in seams.tolist() if min(seam, len(heart) - seam) * volume.spacing_mm[2] >= DEPTH_MM]
+
+
+def _steps_aside(volume: Volume, seam: int, points_mm: np.ndarray) -> bool:
+    if (step := measure_step(volume, 0, seam, len(volume.array), points_mm)) is None:
+        return False
+    near_mm = points_mm[np.abs(points_mm[:, 2] - step.height_mm) < 2]
+    return bool(np.linalg.norm(step.field.at(near_mm), axis=(1, 2)).max(initial=0) >= LEAST_STEP_MM)
 
 
 def jumps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
@@ -55,15 +58,16 @@ def jumps(volume: Volume, points_mm: np.ndarray) -> np.ndarray:
     count, cell = len(volume.array), max(min(round(CELL_MM / volume.spacing_mm[0]), *volume.size[:2] // 2), 1)
     if count < 6:
         return np.ones(count)
-    heart = compress(ndimage.uniform_filter(volume.array, (1, cell, cell))[:, ::cell, ::cell])
+    cells = threaded_map(lambda plane: ndimage.uniform_filter(plane, cell)[::cell, ::cell].copy(), list(volume.array))
+    heart = compress(np.stack(list(cells)))
     lattice = lattice_mm(volume, (2, cell, cell))[:, : heart.shape[1], : heart.shape[2]]
     weight = FAR_WEIGHT + fade(distance_mm(lattice, points_mm[::3], NEAR_MM[1]), *NEAR_MM).repeat(2, axis=0)
     ratios = _ratios(heart, weight, 1)
     if volume.spacing_mm[2] < OVERLAPPING_MM:
         spread = _ratios(heart, weight, 2)
         ratios = np.where((spread >= CLEAR_JUMP) & (ndimage.maximum_filter(ratios, 5) < CLEAR_JUMP), spread, ratios)
-    for seam in _local_steps(volume, heart, weight, points_mm):
-        if ratios[max(seam - 1, 0) : seam + 2].max() < CLEAR_JUMP:
+    for seam in _abrupt(volume, heart, weight):
+        if ratios[max(seam - 1, 0) : seam + 2].max() < CLEAR_JUMP and _steps_aside(volume, seam, points_mm):
             ratios[seam] = CLEAR_JUMP
     return ratios
 

@@ -14,7 +14,7 @@ from ..earlier.evidence import view_angle_votes
 from ..networks.ensembles import MotionNetworks
 from ..networks.patches import compress
 from ..networks.stacks import choose_anchors, cut_patch
-from ..networks.trace_network import DIRECTIONS
+from ..networks.trace_network import DIRECTIONS, TWO_TUBES_SHARE
 from ..results import Shot
 from .seams import CLEAR_JUMP
 
@@ -57,8 +57,15 @@ class _Votes:
     overscan_deg: np.ndarray
 
 
-def _read_votes(volume: Volume, points_mm: np.ndarray, cuts: Sequence[int], networks: MotionNetworks) -> _Votes:
-    anchors_mm = points_mm[choose_anchors(points_mm, ANCHOR_STEP_MM)]
+def _read_votes(
+    volume: Volume, points_mm: np.ndarray, levels: np.ndarray, cuts: Sequence[int], networks: MotionNetworks
+) -> _Votes:
+    """Where a vessel is still, one patch in a few slices is enough to show that a shot has vessels."""
+    anchors = np.array(choose_anchors(points_mm, ANCHOR_STEP_MM))
+    heights = np.clip(np.rint(volume.to_index(points_mm[anchors])[:, 2]), 0, len(volume.array) - 1)
+    layers = heights * volume.spacing_mm[2] // (SHORTEST_SHOT_MM / 2) + np.searchsorted(cuts, heights, "right")
+    is_first = np.isin(np.arange(len(anchors)), np.unique(layers, return_index=True)[1])
+    anchors_mm = points_mm[anchors[is_first | (levels[anchors] > TELLING_LEVELS[0])]]
     slices = np.clip(np.rint(volume.to_index(anchors_mm)[:, 2]).astype(int), 0, len(volume.array) - 1)
     anchors_mm, slices = anchors_mm[slices.argsort(kind="stable")], np.sort(slices)
     patches_hu = np.stack(
@@ -71,7 +78,7 @@ def _read_votes(volume: Volume, points_mm: np.ndarray, cuts: Sequence[int], netw
     reading, count = networks.read(compress(patches_hu)), len(DIRECTIONS)
     chances, likelihood = special.softmax(reading.seams.numpy(), axis=1), []
     # The chances hold the network's prior, which would add up over the patches.
-    for tubes, part in ((1, chances[:, :count] / 0.7), (2, chances[:, count:] / 0.3)):
+    for tubes, part in ((1, chances[:, :count] / (1 - TWO_TUBES_SHARE)), (2, chances[:, count:] / TWO_TUBES_SHARE)):
         seams = ANGLES_DEG / 180 + 0.5 / tubes
         ratio = [np.interp(seams, DIRECTIONS[: len(row)], row * len(row), period=1 / tubes) for row in part]
         likelihood.append(np.log(STRAY_SHARE + (1 - STRAY_SHARE) * np.array(ratio)))
@@ -90,7 +97,8 @@ def _best_cuts(likelihood: np.ndarray, rewards: np.ndarray, shortest: int) -> tu
     for end in range(1, count + 1):
         # The first and the last shot may be cut short by the volume's ends.
         starts = end if end == count else max(end - shortest, 0) + 1
-        totals = best[:starts] + special.logsumexp(running[end] - running[:starts], axis=1) - np.log(len(ANGLES_DEG))
+        peaks = (parts := running[end] - running[:starts]).max(axis=1)
+        totals = best[:starts] + peaks + np.log(np.exp((parts - peaks[:, None]).astype(np.float32)).mean(axis=1))
         previous[end], best[end] = totals.argmax(), totals.max() + (rewards[end] if end < count else 0)
     cuts = [count]
     while cuts[0]:
@@ -143,7 +151,7 @@ def find_shots(
         seen = np.clip(np.ceil((np.array(stated.boundaries_mm) - bottom_mm) / slice_mm), 0, count).astype(int)
         rewards = np.where(np.isin(np.arange(count), seen), 1e6, -1e6)
     shortest = max(round(SHORTEST_SHOT_MM / slice_mm), 1) if stated.boundaries_mm is None else 1
-    votes = _read_votes(volume, points_mm, sorted({0, count, *seen.tolist()}), networks)
+    votes = _read_votes(volume, points_mm, levels, sorted({0, count, *seen.tolist()}), networks)
     # Patches of one slice share its streaks, and err alike.
     telling = np.interp(levels[KDTree(points_mm).query(votes.points_mm)[1]], TELLING_LEVELS, [0.01, 1])
     worth = telling / np.sqrt(np.maximum(np.bincount(votes.slices, telling), 1)[votes.slices])

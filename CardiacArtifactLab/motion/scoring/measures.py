@@ -4,7 +4,7 @@ Both rise with motion at one place, but depend so much on the anatomy that place
 """
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special
 
 LUNG_HU = -400.0
 
@@ -13,7 +13,7 @@ def entropy(section_hu: np.ndarray) -> float:
     """The entropy of a smoothed histogram from -250 to 650 HU, from 0 (uniform image) to 1."""
     bins = ((np.clip(section_hu, -250, 649) + 250) / 10).astype(int)
     density = ndimage.gaussian_filter1d(np.bincount(bins.ravel(), minlength=90).astype(float), 1.0)
-    return float(stats.entropy(density, base=90))
+    return float(special.entr(density / density.sum()).sum() / np.log(90))
 
 
 def positivity(section_hu: np.ndarray) -> float:

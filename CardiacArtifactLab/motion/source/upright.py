@@ -1,6 +1,7 @@
 """The part of a scan around its vessels, in the frame that the motion model assumes: slices stacked along z."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -66,8 +67,16 @@ class UprightScan:
         self.volume = Volume(array, region.spacing_mm, region.origin_mm @ self.rotation)
         corners_mm = original.to_mm(np.outer([0, 1], original.size) - 0.5) @ self.rotation
         self.height_range_mm = sorted(corners_mm[:, 2].tolist())
-        self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in inside]
+        self._follow(inside)
+
+    def _follow(self, lines: Sequence[Centerline]) -> None:
+        self.centerlines = [Centerline(line.name, line.points_mm @ self.rotation) for line in lines]
         self.stations_mm = [line.resampled(STEP_MM).points_mm for line in self.centerlines]
+
+    def along(self, lines: Sequence[Centerline]) -> "UprightScan":
+        """The same crop with other centerlines, which lie within it."""
+        (scan := copy(self))._follow(lines)
+        return scan
 
     def _region(self, volume: Volume) -> Volume:
         return self._cropped(slab(reorient(volume), self._slices))
@@ -90,11 +99,11 @@ class UprightScan:
     def to_lps(self, vectors_mm: np.ndarray) -> np.ndarray:
         return vectors_mm @ self.rotation.T
 
-    def original_plus(self, change_hu: np.ndarray, copy: Volume | None = None) -> Volume:
-        """A `copy` of the original, with its type and padding, after adding a change given on `volume`'s grid."""
-        copy = copy or self._original.with_array(self._original.array.copy())
-        add_in_place(self._region(copy).array, change_hu, self._padding)
-        return copy
+    def original_plus(self, change_hu: np.ndarray, result: Volume | None = None) -> Volume:
+        """An earlier `result` or a copy of the original, plus a change on `volume`'s grid. Type and padding stay."""
+        result = result or self._original.with_array(self._original.array.copy())
+        add_in_place(self._region(result).array, change_hu, self._padding)
+        return result
 
 
 def smooth_sampler(volume: Volume) -> Sampler:

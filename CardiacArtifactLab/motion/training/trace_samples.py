@@ -10,7 +10,16 @@ from ...learning.simulated_task import Look
 from ...learning.task import Sample
 from ..correction.blocks import SHAPE, SLICES, SPECTRUM, periodic_spectrum
 from ..networks.patches import compress
-from ..networks.trace_network import AXIS_MM, DIRECTIONS, MIDDLE, NORMALS, SLICE_OFFSETS, SPACING_MM, WIDTH
+from ..networks.trace_network import (
+    AXIS_MM,
+    DIRECTIONS,
+    MIDDLE,
+    NORMALS,
+    SLICE_OFFSETS,
+    SPACING_MM,
+    TWO_TUBES_SHARE,
+    WIDTH,
+)
 from ..physics.paths import random_path
 from ..physics.spectrum import measured_at, path_at
 from .scanner import EDGE_MM, gaussian
@@ -85,7 +94,11 @@ class MovingScene:
 
     def sample(self) -> Sample:
         rng = self._rng
-        tubes, angle_deg, overscan_deg = 1 + (rng.random() < 0.42), rng.uniform(0, 180), 50 * rng.random() ** 1.3
+        tubes, angle_deg, overscan_deg = (
+            1 + (rng.random() < TWO_TUBES_SHARE),
+            rng.uniform(0, 180),
+            50 * rng.random() ** 1.3,
+        )
         length_mm = LONGEST_MM / tubes**0.6 * rng.random() ** 1.4 * (rng.random() > 0.04)
         times, share = measured_at(DIRECTIONS, angle_deg, overscan_deg, tubes)
         left_mm, undone_mm, undo = length_mm, np.zeros(3), np.ones(1, np.float32)

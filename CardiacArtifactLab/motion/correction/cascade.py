@@ -44,13 +44,12 @@ def shows_motion(levels: np.ndarray) -> np.ndarray:
     return levels >= STILL_LEVEL
 
 
-def telling_levels(vessels: Sequence[VesselScores]) -> np.ndarray:
-    """The levels of all points, as evidence that the heart moves. Beside the main arteries, the others count for less,
+def telling_shares(vessels: Sequence[VesselScores]) -> np.ndarray:
+    """How much each point tells about whether the heart moves. Beside the main arteries, the others count for less,
     since a thin branch or a vein looks blurred in a still heart too."""
     has_mains = sum(vessel.name in MAIN_ARTERIES for vessel in vessels) > 1
-    return np.concatenate(
-        [v.level * (BRANCH_WORTH if has_mains and v.name not in MAIN_ARTERIES else 1) for v in vessels]
-    )
+    shares = [BRANCH_WORTH if has_mains and vessel.name not in MAIN_ARTERIES else 1 for vessel in vessels]
+    return np.repeat(shares, [len(vessel.level) for vessel in vessels])
 
 
 def worth_trying(levels: np.ndarray) -> bool:

@@ -25,7 +25,7 @@ from ..source.raw import RawScan, open_source
 from ..source.spans import Span, spans_of
 from ..source.upright import UprightScan, checked_lines
 from .assembly import Assembly, assemble
-from .cascade import telling_levels, worth_trying
+from .cascade import telling_shares, worth_trying
 from .shot_correction import ShotCorrection, ShotCorrector
 
 
@@ -80,7 +80,7 @@ def _corrected(
     scorer = Scorer(survey, networks)
     warn_about_misses(before := scorer.score(scan.volume, portion(progress, 0, 0.08)))
     progress(0.08, "Reading the protocol")
-    levels = telling_levels(before)
+    levels = telling_shares(before) * np.concatenate([vessel.level for vessel in before])
     shots = known_shots or find_shots(survey.coarse, scorer.points_mm, levels, survey.jumps, networks, stated, tags)
     moves = [worth_trying(levels[shot.holds(scorer.points_mm)]) for shot in shots]
     if not known_shots:

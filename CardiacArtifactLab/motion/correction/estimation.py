@@ -1,5 +1,6 @@
 """CoMPACT's loop for one shot: estimate motion around the centerlines, fit a field, compensate, and look again."""
 
+from collections.abc import Callable
 from functools import reduce
 from operator import add
 
@@ -31,7 +32,7 @@ SETTLED_MM = 0.12
 MOST_POINTS = 300
 """A shot with more is read at longer steps, and its evidence is pooled in larger cubes."""
 PROBES_APART_MM = 10.0
-LEAST_SHARING_PLACES = 40
+LEAST_SHARING_PROBES = 10
 
 
 def probes_of(region: Region, shot: Shot, vessels_mm: np.ndarray) -> np.ndarray:
@@ -77,9 +78,11 @@ def estimate_field(
     region: Region,
     networks: MotionNetworks,
     iterations: int,
+    is_still: Callable[[MotionField], bool],
     progress: Progress,
-) -> MotionField:
-    """The motion in one shot's slices. It stops before `iterations` when the field has settled."""
+) -> MotionField | None:
+    """The motion in one shot's slices. It stops before `iterations` when the field has settled, and gives None if the
+    first traces show that the shot `is_still`."""
     anchors = choose_anchors(points_mm, ANCHOR_STEP_MM * max(np.sqrt(len(points_mm) / MOST_POINTS), 1))
     places_mm = np.concatenate([points_mm[anchors], probes_of(region, shot, points_mm)])
 
@@ -89,8 +92,8 @@ def estimate_field(
     blocks = cut(compensation.stack)
     centres_mm, on_vessels = np.array([block.centre_mm for block in blocks]), slice(len(anchors))
     field = in_blocks = MotionField(centres_mm[:1], np.zeros((1, TERMS, 3)))
-    # Neighbouring places tell nearly the same, so a large shot looks at every second one, in turns.
-    groups = 2 if len(anchors) >= 2 and len(places_mm) >= LEAST_SHARING_PLACES else 1
+    # In a whole heart, the many places tell much the same, so each iteration looks at every second one.
+    groups = 2 if len(anchors) >= 2 and len(places_mm) - len(anchors) >= LEAST_SHARING_PROBES else 1
     looks: dict[int, Evidence] = {}
     traces: dict[int, Evidence] = {}
     pool_mm = POOL_MM * max(np.cbrt(len(places_mm) / MOST_POINTS), 1)
@@ -113,6 +116,8 @@ def estimate_field(
         looks[group] = reduce(add, parts).pooled(pool_mm)
         evidence = reduce(add, looks.values()).pooled(pool_mm) if len(looks) > 1 else looks[group]
         field = fit_field(evidence, sizes_mm, region.freedom)
+        if iteration == TRACE_ALONE - 1 and is_still(field):
+            return None
         changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2))[on_vessels].mean()
         if iteration > AVERAGED_FROM and changed_mm < SETTLED_MM:
             break

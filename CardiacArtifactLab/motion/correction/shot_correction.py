@@ -12,10 +12,12 @@ from ..finding.survey import Survey
 from ..networks.ensembles import MotionNetworks
 from ..networks.stacks import on_network_slices, slices_of
 from ..physics.field import TERMS, path_lengths_mm
+from ..physics.paths import MM_PER_HALF_TURN_PER_STRENGTH
 from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
 from ..source.raw import RawScan
 from .cascade import (
     SHARP_LEVEL,
+    STILL_LEVEL,
     artifact_sizes,
     calmed,
     clearly_better,
@@ -25,6 +27,8 @@ from .cascade import (
     needs_correction,
     scores_worse,
     shows_motion,
+    telling_shares,
+    worth_trying,
 )
 from .compensation import Compensation, ImageCompensation, RawCompensation
 from .estimation import estimate_field, probes_of
@@ -108,9 +112,20 @@ class ShotCorrector:
     ) -> ShotCorrection:
         shot = untouched.shot
         compensation, estimating = self._compensation(shot, points_mm), portion(progress, 0, 0.7)
+        shares = telling_shares(self.scores)[shot.holds(np.concatenate(self.survey.scan.stations_mm))]
+
+        def is_still(first: MotionField) -> bool:
+            """A second opinion, by the same rule: a fork or a plaque scores high, but draws a still vessel's trace."""
+            levels = path_lengths_mm(first.at(points_mm)) / MM_PER_HALF_TURN_PER_STRENGTH
+            return bool(
+                self.cascade and np.median(untouched.levels) < STILL_LEVEL and not worth_trying(shares * levels)
+            )
+
         field = estimate_field(
-            compensation, shot, points_mm, directions, self.region, self.networks, self.iterations, estimating
+            compensation, shot, points_mm, directions, self.region, self.networks, self.iterations, is_still, estimating
         )
+        if field is None:
+            return untouched
         if not self.cascade:
             slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
             outcome = np.full(len(points_mm), CORRECTED, object)

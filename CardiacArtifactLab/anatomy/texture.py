@@ -31,7 +31,7 @@ def ct_noise(shape: Sequence[int], pixel_mm: float, blur_mm: float, rng: np.rand
 def ct_streaks(shape: Sequence[int], pixel_mm: float, rng: np.random.Generator) -> np.ndarray:
     """Unit-variance straight streaks, as too few or too dark views leave them. They persist over some slices."""
     rows, columns = np.indices(shape[1:])
-    reach, streaks = int(np.hypot(*shape[1:])) + 1, np.zeros(shape, np.float32)
+    reach, streaks = int(np.hypot(shape[1], shape[2])) + 1, np.zeros(shape, np.float32)
     cells = rng.uniform(1, 6), max(rng.uniform(1, 3.5) / pixel_mm, 0.8)
     for angle in rng.normal(rng.uniform(0, np.pi), rng.uniform(0.1, 1.5), rng.integers(3, 14)):
         across = np.rint(reach + rows * np.cos(angle) + columns * np.sin(angle)).astype(int)

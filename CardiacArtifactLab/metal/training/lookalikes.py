@@ -48,8 +48,9 @@ def leads(tissue: Terrain, rng: np.random.Generator) -> list[Wire]:
         if ends and rng.random() < 0.6:
             knots_mm = _hooked(knots_mm, tissue, rng)
         density_hu = np.clip(rng.lognormal(np.log(5000), 0.5), max(2600, 9000 / diameter_mm**2), 18000)
-        make = thin_make(rng) if rng.random() < 0.45 else (diameter_mm, density_hu)
-        lead = Lead(knots_mm, *make, ends and rng.random() < 0.7, rng.random() < 0.12)
+        if rng.random() < 0.45:
+            diameter_mm, density_hu = thin_make(rng)
+        lead = Lead(knots_mm, diameter_mm, density_hu, ends and rng.random() < 0.7, rng.random() < 0.12)
         wires.append(lead.wire(lead.knots_mm[None]))
     return wires
 

@@ -11,7 +11,7 @@ from ..finding.region import Region
 from ..finding.survey import Survey
 from ..networks.ensembles import MotionNetworks
 from ..networks.stacks import on_network_slices, slices_of
-from ..physics.field import TERMS, path_lengths_mm
+from ..physics.field import TERMS, MotionField, path_lengths_mm
 from ..physics.paths import MM_PER_HALF_TURN_PER_STRENGTH
 from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
 from ..source.raw import RawScan

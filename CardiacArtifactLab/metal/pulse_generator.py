@@ -6,7 +6,7 @@ from scipy import ndimage
 from ..core.volume import Volume
 
 METAL_HU = 2000.0
-LEAST_ML, LEAST_WIDTH_MM, MOST_THICKNESS_SHARE = 2.5, 18.0, 0.65
+LEAST_ML, LEAST_WIDTH_MM, MOST_THICKNESS_SHARE = 2.0, 12.0, 0.7
 """A can is a solid plate, even where the scan holds only part of it. A vein is round, and a lead is thin."""
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from .padding import padding_of
+from .padding import low_padding, padding_of
 from .volume import AIR_HU, Volume, reorient
 
 
 def add_in_place(voxels: np.ndarray, change_hu: np.ndarray, padding: np.ndarray) -> None:
     for plane, change, outside in zip(voxels, change_hu, padding, strict=True):
         if change.any():
-            changed = np.maximum(np.maximum(plane, AIR_HU, dtype=np.result_type(plane, change)) + change, AIR_HU)
+            # A scale that ends at air still does afterwards.
+            floor_hu = float(plane[~outside].min(initial=0))
+            changed = np.maximum(plane + change, min(floor_hu, AIR_HU))
             if plane.dtype.kind in "iu":
                 changed = np.clip(np.rint(changed), np.iinfo(plane.dtype).min, np.iinfo(plane.dtype).max)
             np.copyto(plane, changed, casting="unsafe", where=(change != 0) & ~outside)
@@ -30,5 +32,9 @@ def on_grid_of(original: Volume, upright_array: np.ndarray, at: slice = slice(No
 
 
 def as_float(volume: Volume) -> Volume:
-    """A contiguous copy in which padding reads as air."""
-    return volume.with_array(np.maximum(volume.array, AIR_HU, dtype=np.float32, order="C"))
+    """A contiguous copy in which padding below air reads as air. Noise and dark streaks keep their values."""
+    copy = volume.with_array(np.array(volume.array, np.float32, order="C"))
+    for plane in reorient(copy).array:
+        if plane.min() < AIR_HU:
+            plane[low_padding(plane)] = AIR_HU
+    return copy

@@ -1,6 +1,7 @@
 """The value that fills a slice outside its round field of view."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .errors import warn
@@ -8,6 +9,9 @@ from .volume import AIR_HU, Volume, reorient
 
 CORNERS = ([0, 0, -1, -1], [0, -1, 0, -1])
 HIGH_PADDING_HU = 2000
+FLAT_RUN_PIXELS = 5
+BLURRED_RIM_PIXELS = 2
+"""Resampling leaves values between the padding's and that of air."""
 
 
 def from_the_corners(marked: np.ndarray) -> np.ndarray:
@@ -25,16 +29,29 @@ def corner_value(volume: Volume) -> float | None:
     return float(value) if ((corners == value).sum(axis=1) >= 3).all() else None
 
 
-def _from_the_border(marked: np.ndarray) -> np.ndarray:
-    regions = ndimage.label(marked)[0]
-    return np.isin(regions, np.concatenate([*regions[[0, -1]], *regions.T[[0, -1]]])) & marked
+def _border(plane: np.ndarray) -> np.ndarray:
+    return np.concatenate([*plane[[0, -1]], *plane.T[[0, -1]]])
+
+
+def low_padding(plane: np.ndarray) -> np.ndarray:
+    """The pixels of a slice that hold one value, of air or less, from the border in. Noise and streaks are not flat."""
+    runs = sliding_window_view(np.rint(border := _border(plane)), min(FLAT_RUN_PIXELS, len(border)))
+    values = np.unique(runs[(runs[:, 0] <= AIR_HU) & (runs == runs[:, :1]).all(axis=1), 0])
+    if not len(values):
+        return np.zeros(plane.shape, bool)
+    marked = np.isin(np.rint(plane) if plane.dtype.kind == "f" else plane, values, kind="sort")
+    regions, count = ndimage.label(marked)
+    reaches_border = np.bincount(_border(regions), minlength=count + 1) > 0
+    padding = reaches_border[regions] & marked
+    if (lower := (plane < AIR_HU) & ~padding).any():
+        padding |= lower & ndimage.maximum_filter(padding, 2 * BLURRED_RIM_PIXELS + 1)
+    return np.asarray(padding)
 
 
 def padding_of(volume: Volume, at: slice = slice(None)) -> np.ndarray:
     """Which voxels in the slices `at` of `reorient(volume)` were never measured.
 
-    They hold one value from the corners in, be it that of air or any other; or they lie on the floor of the scale and
-    reach the border. Elsewhere that floor is noise or a dark streak.
+    They are `low_padding`, or hold any one value from the corners in.
     """
     array, value = reorient(volume).array[at], corner_value(volume)
     padding, last = np.zeros(array.shape, bool), None
@@ -43,7 +60,7 @@ def padding_of(volume: Volume, at: slice = slice(None)) -> np.ndarray:
         if last is not None and np.array_equal(marks, last):
             padding[number] = padding[number - 1]
         elif marks.any():
-            padding[number] = _from_the_border(marks[0]) | from_the_corners(marks[1])
+            padding[number] = low_padding(plane) | from_the_corners(marks[1])
         last = marks
     return padding
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 
 AIR_HU = -1024.0
-"""Values from this down are padding outside the field of view."""
+"""Where most scales end, and what padding is read as. Noise and dark streaks may lie below it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,15 @@ class Volume:
         Args:
             points_mm: Points `[n, 3]` in LPS mm.
         """
-        return self.contains(points_mm) & (self.nearest_values(points_mm) > AIR_HU)
+        from .padding import low_padding  # It builds on this module.
+
+        upright, measured = reorient(self), self.contains(points_mm)
+        dark = np.flatnonzero(measured & (self.nearest_values(points_mm) <= AIR_HU))
+        i, j, k = np.clip(np.rint(upright.to_index(np.asarray(points_mm)[dark])), 0, upright.size - 1).astype(int).T
+        for number in np.unique(k):
+            here = k == number
+            measured[dark[here]] = ~low_padding(upright.array[number])[j[here], i[here]]
+        return measured
 
     def with_array(self, array: np.ndarray) -> "Volume":
         """A volume with other voxels on the same grid.

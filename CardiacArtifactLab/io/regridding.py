@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..core.errors import InputError, warn
 from ..core.limits import require_voxel_count
+from ..core.padding import low_padding
 from ..core.volume import AIR_HU, Volume
 
 SAME_MM = 0.01
@@ -97,7 +98,7 @@ def _resampled(
     @lru_cache(maxsize=2)
     def placed(index: int) -> np.ndarray:
         """The measured values and their weights."""
-        measured = (planes[index] > AIR_HU).astype(np.float32)
+        measured = (~low_padding(planes[index])).astype(np.float32)
         offset, shape, order = -to_source @ shifts[index, ::-1], size[1::-1], int(not is_labels)
         return np.stack(
             [

@@ -35,10 +35,18 @@ def cardiaclab() -> None:
     """Score and correct artifacts in cardiac CT. Research software, not a medical device."""
 
 
+def _leave(number: int, frame: object) -> None:
+    """An exception removes temporary files. A closing terminal may signal twice, which must not stop that."""
+    signal.signal(number, signal.SIG_IGN)
+    sys.exit(128 + number)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if threading.current_thread() is threading.main_thread():
-        # Leaving by an exception removes half-written files.
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        for number in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK")):
+            # Under nohup, the work goes on.
+            if number and signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, _leave)
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)

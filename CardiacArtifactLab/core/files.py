@@ -1,17 +1,17 @@
 """Atomic output: a file appears whole or not at all."""
 
 import hashlib
+import os
 import re
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 
 from .errors import InputError
 
-FilePath = str | PathLike[str]
+FilePath = str | os.PathLike[str]
 DATA_SUFFIXES = {".mhd": ".zraw", ".nhdr": ".raw.gz"}
 """Headers that keep their voxels in a second file, and how that ends when we write it."""
 
@@ -107,9 +107,25 @@ def natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def files_under(folder: Path) -> list[Path]:
+    """Sorted. Links to folders are followed, but not in circles, and not up to a folder around this one."""
+    seen, files = {folder.resolve(), *folder.resolve().parents}, []
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        files += filter(Path.is_file, (Path(parent, name) for name in names))
+        for name in sorted(folders):
+            if (real := Path(parent, name).resolve()) in seen:
+                folders.remove(name)
+            seen.add(real)
+    return sorted(files)
+
+
 def stamp(path: Path) -> str:
     """Changes when a file, or any file in a folder, does. It does not reveal their names."""
-    files = filter(Path.is_file, sorted(path.rglob("*")) if path.is_dir() else _with_data_file(path))
+    files = files_under(path) if path.is_dir() else filter(Path.is_file, _with_data_file(path))
     facts = [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 

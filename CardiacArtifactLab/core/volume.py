@@ -1,5 +1,6 @@
 """A CT volume and its place in the patient."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,6 +11,7 @@ from .errors import InputError
 
 AIR_HU = -1024.0
 """Where most scales end, and what padding is read as. Noise and dark streaks may lie below it."""
+VOXEL_RANGE_MM, MAX_EXTENT_MM = (0.01, 99.0), 5000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,10 +172,27 @@ def _scale_fault(volume: Volume, low: float, high: float) -> str | None:
     )
 
 
+def _require_millimetres(volume: Volume) -> None:
+    spacing = " × ".join(f"{step:g}" for step in volume.spacing_mm)
+    is_large = volume.spacing_mm.max() > VOXEL_RANGE_MM[1] or (volume.size * volume.spacing_mm).max() > MAX_EXTENT_MM
+    if is_large or volume.spacing_mm.min() < VOXEL_RANGE_MM[0]:
+        raise InputError(
+            f"The voxel spacing is {spacing} mm, which no CT of a patient has. The file may mix up millimetres with "
+            f"{'micrometres' if is_large else 'metres or micrometres'}: correct its spacing or its unit."
+        )
+
+
+def slice_thickness_mm(volume: Volume) -> float:
+    """In whichever direction the slices are stacked. Overlapping slices are thicker than their spacing."""
+    stated = re.fullmatch(r"\d+\.?\d*", volume.tags.get("SliceThickness", "").strip())
+    return max(float(volume.spacing_mm.max()), float(stated[0]) if stated else 0)
+
+
 def require_hounsfield(volume: Volume) -> None:
-    """Refuse what cannot be a 3D CT in HU."""
+    """Refuse what cannot be a 3D CT in HU and millimetres."""
     if min(volume.array.shape) < 3:
         raise InputError(f"The image is only {' × '.join(map(str, volume.size))} voxels. Give a 3D CT volume.")
+    _require_millimetres(volume)
     low, high = float(volume.array.min()), float(volume.array.max())
     if not np.isfinite([low, high]).all():
         raise InputError("The volume holds NaN or infinite values. Replace them, for example with -1024 HU.")

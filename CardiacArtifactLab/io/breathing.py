@@ -8,7 +8,7 @@ import numpy as np
 from ..core.breathing import BreathingTrace
 from ..core.errors import InputError, warn
 from ..core.files import FilePath
-from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_text, split_rows
+from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_table, split_rows
 
 TIME_HEADING = re.compile(r"time|^t(\W|_|$)|^m?s$|second", re.IGNORECASE)
 AMPLITUDE_HEADING = re.compile(r"(?<!s)ampl|signal|breath|resp", re.IGNORECASE)
@@ -116,4 +116,4 @@ def read_breathing(path: FilePath) -> BreathingTrace:
         >>> trace = cal.read_breathing("trace.csv")
     """
     path = Path(path)
-    return (_read_vxp if path.suffix.lower() == ".vxp" else _read_table)(path, read_text(path))
+    return (_read_vxp if path.suffix.lower() == ".vxp" else _read_table)(path, read_table(path))

@@ -6,16 +6,19 @@ from pathlib import Path
 
 from ..core.centerline import Centerline
 from ..core.errors import InputError, warn
-from ..core.files import FilePath, natural_order
+from ..core.files import FilePath, files_under, listed, natural_order
 from ..core.label_maps import centerlines_of_labels
 from ..core.limits import MAX_POINTS, require_at_most
+from .archives import unpacked
+from .contents import Kind, OnlySurface, kind_of, wrong_kind
 from .itk_images import SUFFIXES, is_image_file, read_image_file
 from .markups import read_markups, write_markups
 from .point_tables import read_fcsv, read_point_table
 
-POLYDATA_SUFFIXES = (".vtp", ".vtk")
-FOLDER_KINDS = ((".mrk.json", ".fcsv"), POLYDATA_SUFFIXES, (".csv", ".tsv", ".txt", ".dat"), SUFFIXES)
-"""A folder gives the files of the first kind that it holds, since a saved scene has tables and volumes too."""
+CURVE_KINDS = ((".mrk.json", ".fcsv"), (".vtp", ".vtk"))
+FOLDER_KINDS = (*CURVE_KINDS, (".csv", ".tsv", ".txt", ".dat", ".xlsx"), (".seg.nrrd",), SUFFIXES, (".dcm",))
+"""A folder gives the files of the first kind that has centerlines, since a saved scene has tables and volumes too."""
+WANTED = "centerlines as markups, poly data or a table, or the vessels as a label map"
 
 
 def _read_label_map(path: Path) -> list[Centerline]:
@@ -34,31 +37,54 @@ def _read_label_map(path: Path) -> list[Centerline]:
 
 
 def _read_file(path: Path) -> list[Centerline]:
-    if path.suffix.lower() in POLYDATA_SUFFIXES:
-        from .polydata import read_polydata  # VTK is slow to load.
-
-        return read_polydata(path)
+    kind, suffix = kind_of(path), path.suffix.lower()
     if is_image_file(path):
         return _read_label_map(path)
-    return {".json": read_markups, ".fcsv": read_fcsv}.get(path.suffix.lower(), read_point_table)(path)
+    if kind is Kind.DICOM:
+        from .dicom_segments import read_segments  # pydicom is slow to load.
+
+        return [line for name, mask in read_segments(path) for line in centerlines_of_labels(mask, name)]
+    if kind is Kind.POLYDATA or (kind in (Kind.TEXT, Kind.MARKUP) and suffix in CURVE_KINDS[1]):
+        from .polydata import read_polydata  # So is VTK.
+
+        return read_polydata(path)
+    if kind is Kind.JSON or (kind is Kind.TEXT and suffix == ".json"):
+        return read_markups(path)
+    if kind in (Kind.TEXT, Kind.WORKBOOK, Kind.EMPTY):
+        return read_fcsv(path) if suffix == ".fcsv" else read_point_table(path)
+    raise wrong_kind(path, kind, WANTED)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    files = [file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")]
-    files.sort(key=lambda file: natural_order(file.name))
-    kinds = [[file for file in files if file.name.lower().endswith(suffixes)] for suffixes in FOLDER_KINDS]
-    chosen = next(filter(None, kinds), [])
-    if others := [file.name for kind in kinds[:-1] if kind != chosen for file in kind]:
-        warn(f"Of {folder}, only the files like {chosen[0].name} are read, and not {', '.join(others)}.")
-    return chosen
+def _read_among(files: list[Path], source: Path) -> list[Centerline]:
+    """Surfaces are passed over, and so are end points that lie beside the poly data that was made from them."""
+    files = sorted((file for file in files if not file.name.startswith(".")), key=lambda file: natural_order(str(file)))
+    chosen: dict[Path, list[Centerline]] = {}
+    surface = None
+    for suffixes in FOLDER_KINDS:
+        has_curves = any(len(line.points_mm) > 2 for lines in chosen.values() for line in lines)
+        if has_curves or (chosen and suffixes not in CURVE_KINDS):
+            break
+        found = {}
+        for file in (file for file in files if file.name.lower().endswith(suffixes)):
+            try:
+                found[file] = _read_file(file)
+            except OnlySurface as error:
+                surface = error
+        chosen = {file: lines for file, lines in found.items() if lines} or chosen
+    if surface and not chosen:
+        raise surface
+    known = tuple(suffix for suffixes in FOLDER_KINDS[:-2] for suffix in suffixes)
+    if chosen and (others := [file.name for file in files if file not in chosen and file.name.lower().endswith(known)]):
+        warn(f"Of {source}, only the files like {next(iter(chosen)).name} are read, and not {listed(others)}.")
+    return [line for lines in chosen.values() for line in lines]
 
 
 def read_centerlines(path: FilePath) -> list[Centerline]:
     """Read centerlines from curves, poly data, a table of points or a label map of the arteries.
 
     Args:
-        path: A `.mrk.json`, `.fcsv`, `.vtp` or `.vtk` file, a text table, a label map in NRRD, NIfTI or MetaImage,
-            or a folder of such files.
+        path: A `.mrk.json`, `.fcsv`, `.vtp` or `.vtk` file, a table, a label map in NRRD, NIfTI or MetaImage, a
+            DICOM segmentation, or a folder or archive of such files.
 
     Returns:
         One centerline for each vessel or branch, in LPS millimetres.
@@ -69,7 +95,12 @@ def read_centerlines(path: FilePath) -> list[Centerline]:
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    centerlines = [line for file in (_files_in(path) if path.is_dir() else [path]) for line in _read_file(file)]
+    with unpacked(path) as place:
+        if place.is_dir():
+            files = list(filter(Path.is_file, path.iterdir())) if place == path else files_under(place)
+            centerlines = _read_among(files, path)
+        else:
+            centerlines = _read_file(path)
     if not centerlines:
         raise InputError(f"{path} holds no curve, point or labelled vessel. Give at least one centerline.")
     require_at_most(path, sum(len(line.points_mm) for line in centerlines), MAX_POINTS, "points")

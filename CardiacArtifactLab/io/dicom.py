@@ -61,6 +61,8 @@ def _require_no_gap(label: str, frames: list[Frame]) -> None:
 def read_series(series: Series) -> Volume:
     frames = without_overlap(series.frames)
     first = frames[0]
+    if first.is_colour:
+        raise InputError(f"The slices of {series.label} are colour pictures. Give the CT series itself.")
     require_voxel_count(series.label, (*first.shape[::-1], len(frames)))
     positions_mm = np.array([frame.position_mm for frame in frames])
     if not is_even(frames):

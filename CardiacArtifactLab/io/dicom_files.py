@@ -1,5 +1,7 @@
 """Reading single DICOM files."""
 
+import io
+import re
 import struct
 import warnings
 from pathlib import Path
@@ -12,11 +14,20 @@ from pydicom.errors import BytesLengthException, InvalidDicomError
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian, RLELossless
 
 from ..core.errors import InputError
+from .contents import SIGNATURES, Kind
 from .itk_paths import name_to_read
 
 PREAMBLE_BYTES = 132
-BARE_STARTS = tuple(struct.pack("<HH", 8, element) for element in (0, 5, 8, 0x12, 0x16))
-DAMAGE = (InvalidDicomError, BytesLengthException, OSError, EOFError, ValueError, TypeError, struct.error)
+DAMAGE = (
+    InvalidDicomError,
+    BytesLengthException,
+    OSError,
+    EOFError,
+    ValueError,
+    TypeError,
+    struct.error,
+    RecursionError,
+)
 
 
 def damaged(path: Path) -> InputError:
@@ -24,12 +35,15 @@ def damaged(path: Path) -> InputError:
 
 
 def read_file(path: Path, stop_before_pixels: bool = False) -> pydicom.Dataset:
-    """Also a bare data set, without the preamble and file header, as old archives keep them."""
+    """Also without the preamble or the file header, as old archives and plain scripts write them."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         start = file.read(PREAMBLE_BYTES)
-        bare = start.startswith(BARE_STARTS) and not start.endswith(b"DICM")
+        if not re.match(SIGNATURES[Kind.DICOM], start, re.DOTALL):
+            raise InvalidDicomError
         file.seek(0)
-        dataset = pydicom.dcmread(file, stop_before_pixels=stop_before_pixels, force=bare)
+        only_prefix = start.startswith(b"DICM") and not start.endswith(b"DICM")
+        source = io.BytesIO(bytes(PREAMBLE_BYTES - 4) + file.read()) if only_prefix else file
+        dataset = pydicom.dcmread(source, stop_before_pixels=stop_before_pixels, force=True)
     if "TransferSyntaxUID" not in dataset.file_meta:
         dataset.file_meta.TransferSyntaxUID = (
             ImplicitVRLittleEndian if dataset.original_encoding[0] else ExplicitVRLittleEndian
@@ -54,6 +68,9 @@ def frame_value(header: pydicom.Dataset, frame: int, keyword: str) -> Any:
             for macro in group:
                 if macro.VR == "SQ" and macro.value and keyword in macro.value[0]:
                     return macro.value[0].get(keyword)
+    # A classic file keeps this one in a sequence too.
+    if keyword == "MonoenergeticEnergyEquivalent" and header.get("MultienergyCTCharacteristicsSequence"):
+        return header.MultienergyCTCharacteristicsSequence[0].get(keyword)
     return header.get(keyword)
 
 

@@ -4,13 +4,19 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pydicom
 from pydicom.multival import MultiValue
+from pydicom.uid import (
+    DeflatedExplicitVRLittleEndian,
+    JPEGBaseline8Bit,
+    JPEGExtended12Bit,
+    UncompressedTransferSyntaxes,
+)
 
 from ..core.errors import InputError
 from ..core.limits import MAX_SLICES, require_at_most, require_voxel_count
@@ -31,7 +37,11 @@ MARKS = {
     "ConvolutionKernel": "kernel {}",
     "KVP": "{} kV",
     "SliceThickness": "{} mm thick",
+    "MonoenergeticEnergyEquivalent": "{} keV",
     "ImageType": "{}",
+    "FrameType": "{}",
+    "RescaleType": "in {}",
+    "PhotometricInterpretation": "{}",
     "AcquisitionNumber": "acquisition {}",
     "ImageComments": "{}",
 }
@@ -46,6 +56,8 @@ VENDOR_PHASES = (
     ("CANON_MEC_CT3", 0x7005, 0x05, "ms"),
 )
 """The private creator, group, element and unit."""
+PLACE = ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing")
+ITEM_BYTES = 8
 NUMBER = r"-?\d+(?:\.\d+)?"
 
 
@@ -61,6 +73,7 @@ class Frame:
 
     path: Path
     number: int
+    study: tuple[str, str]
     series_uid: str
     series_number: str
     image_uids: tuple[str, str]
@@ -74,6 +87,16 @@ class Frame:
     slope: float
     intercept: float
     padding: tuple[int, int] | None
+    bits: int
+    is_lossy: bool
+
+    @property
+    def is_colour(self) -> bool:
+        return self.marks["PhotometricInterpretation"].startswith(("RGB", "YBR", "PALETTE"))
+
+    @property
+    def acquisition(self) -> str:
+        return self.marks["AcquisitionNumber"] + self.marks["AcquisitionTime"]
 
     @cached_property
     def height_mm(self) -> float:
@@ -118,7 +141,7 @@ def _padding(header: pydicom.Dataset) -> tuple[int, int] | None:
 
 def _frame_offsets_mm(path: Path, header: pydicom.Dataset, count: int) -> np.ndarray:
     """How far each frame lies from its stated position: old multi-frame files state only the first."""
-    if count == 1 or "PerFrameFunctionalGroupsSequence" in header:
+    if count == 1:
         return np.zeros(count)
     for keyword in ("GridFrameOffsetVector", "SliceLocationVector"):
         if np.size(offsets := header.get(keyword)) == count:
@@ -128,38 +151,68 @@ def _frame_offsets_mm(path: Path, header: pydicom.Dataset, count: int) -> np.nda
     return np.arange(count) * float(step_mm)
 
 
+def _require_frames_present(path: Path, header: pydicom.Dataset, count: int) -> None:
+    """By the file's size alone. A compressed frame needs at least the head of its item."""
+    syntax, bits = (
+        header.file_meta.TransferSyntaxUID,
+        header.Columns * header.Rows * int(header.get("BitsAllocated") or 1),
+    )
+    if syntax != DeflatedExplicitVRLittleEndian:
+        room = path.stat().st_size * 8 // max(bits if syntax in UncompressedTransferSyntaxes else 8 * ITEM_BYTES, 1)
+        if count > max(room, 1):
+            raise InputError(
+                f"{path} claims {count:,} frames, but has room for {room:,} at most. It is truncated or damaged: "
+                "copy or export it again."
+            )
+
+
+def _frame(path: Path, header: pydicom.Dataset, number: int) -> Frame:
+    keywords = *PLACE, "RescaleSlope", "RescaleIntercept"
+    position, orientation, pixel, slope, intercept = (frame_value(header, number, word) for word in keywords)
+    axes, position_mm = np.array(orientation, float).reshape(2, 3), np.array(position, float).reshape(3)
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
+    if not np.isfinite(position_mm).all() or np.linalg.norm(np.cross(*axes)) < 0.5:
+        raise ValueError("no place")
+    is_jpeg = header.file_meta.TransferSyntaxUID in (JPEGBaseline8Bit, JPEGExtended12Bit)
+    return Frame(
+        path=path,
+        number=number,
+        study=(_text(header, number, "PatientID"), _text(header, number, "StudyInstanceUID")),
+        series_uid=_text(header, number, "SeriesInstanceUID"),
+        series_number=_text(header, number, "SeriesNumber"),
+        image_uids=(_text(header, number, "SOPClassUID"), _text(header, number, "SOPInstanceUID")),
+        phase=_phase(header, number),
+        marks={keyword: _text(header, number, keyword) for keyword in MARKS | TIME_MARKS},
+        instance=int(header.get("InstanceNumber") or 0),
+        position_mm=position_mm,
+        axes=axes,
+        pixel_mm=np.array(pixel, float).reshape(2)[::-1],
+        shape=(int(header.Rows), int(header.Columns)),
+        slope=float(slope or 1),
+        intercept=float(intercept or 0),
+        padding=_padding(header),
+        bits=int(header.get("BitsAllocated") or 16),
+        is_lossy=is_jpeg or _text(header, number, "LossyImageCompression") == "01",
+    )
+
+
 def frames_of(path: Path, header: pydicom.Dataset) -> Iterator[Frame]:
     """None for a picture that has no place in the patient."""
     count = int(header.get("NumberOfFrames") or 1)
     require_at_most(path, count, MAX_SLICES, "slices")
     require_voxel_count(path, (header.Columns, header.Rows, count))
-    keywords = "ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing", "RescaleSlope", "RescaleIntercept"
-    if not all(frame_value(header, 0, keyword) for keyword in keywords[:3]):
+    if not all(frame_value(header, 0, keyword) for keyword in PLACE):
         return
-    for number, offset_mm in enumerate(_frame_offsets_mm(path, header, count)):
-        position, orientation, pixel, slope, intercept = (frame_value(header, number, word) for word in keywords)
-        axes = np.array(orientation, float).reshape(2, 3)
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
-        position_mm = np.array(position, float).reshape(3) + offset_mm * np.cross(*axes)
-        if not np.isfinite(position_mm).all() or np.linalg.norm(np.cross(*axes)) < 0.5:
-            raise ValueError("no place")
-        yield Frame(
-            path=path,
-            number=number,
-            series_uid=_text(header, number, "SeriesInstanceUID"),
-            series_number=_text(header, number, "SeriesNumber"),
-            image_uids=(_text(header, number, "SOPClassUID"), _text(header, number, "SOPInstanceUID")),
-            phase=_phase(header, number),
-            marks={keyword: _text(header, number, keyword) for keyword in MARKS | TIME_MARKS},
-            instance=int(header.get("InstanceNumber") or 0),
-            position_mm=position_mm,
-            axes=axes,
-            pixel_mm=np.array(pixel, float).reshape(2)[::-1],
-            shape=(int(header.Rows), int(header.Columns)),
-            slope=float(slope or 1),
-            intercept=float(intercept or 0),
-            padding=_padding(header),
-        )
+    _require_frames_present(path, header, count)
+    if "PerFrameFunctionalGroupsSequence" in header:
+        if len(header.PerFrameFunctionalGroupsSequence) < count:
+            raise InputError(f"{path} claims {count:,} frames, but describes fewer. It is damaged: export it again.")
+        yield from (_frame(path, header, number) for number in range(count))
+        return
+    first = _frame(path, header, 0)
+    if not np.isfinite(offsets_mm := np.outer(_frame_offsets_mm(path, header, count), np.cross(*first.axes))).all():
+        raise ValueError("no place")
+    yield from (replace(first, number=n, position_mm=first.position_mm + mm) for n, mm in enumerate(offsets_mm))
 
 
 def acquisition_tags(path: Path, frame: int = 0) -> dict[str, str]:

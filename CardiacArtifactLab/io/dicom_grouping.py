@@ -1,19 +1,23 @@
 """Sorting the slices of one series and grid into volumes.
 
 Geometry decides: parts that meet or overlap at their borders are slabs of one volume, and parts that cover the same
-range are several volumes. Tags only propose the parts, and name them.
+range, or overlap as no slabs do, are several volumes. Tags only propose the parts, and name them.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
 
+from ..core.errors import warn
 from .dicom_frames import MARKS, TIME_MARKS, Frame
 from .regridding import SAME_MM, evenly_spaced
 
 MIN_SLICES = 3
+SLAB_STEP_MM, SLAB_LENGTH_MM, SLAB_PAUSE_S = 3.05, 165.0, 30.0
+"""The slabs of a heart scan have thin slices, are no longer than the widest detector, and share one breath hold."""
 Parts = list[list[Frame]]
 
 
@@ -128,6 +132,49 @@ def _is_regular(frames: list[Frame]) -> bool:
     return bool(np.mean(np.abs(steps_mm - np.sort(steps_mm)[len(steps_mm) // 2]) <= 0.11) > 0.5)
 
 
+def _pause_s(one: Frame, other: Frame) -> float:
+    """Between two acquisitions; 0 if their times are not stated."""
+    times = [re.match(r"(\d\d)(\d\d)(\d\d)", frame.marks["AcquisitionTime"]) for frame in (one, other)]
+    seconds = [3600 * int(time[1]) + 60 * int(time[2]) + int(time[3]) for time in times if time]
+    return abs((seconds[0] - seconds[1] + 43200) % 86400 - 43200) if len(seconds) == 2 else 0
+
+
+def _may_be_joined(lower: list[Frame], upper: list[Frame], count: int) -> bool:
+    """Whether two of `count` even stacks lie apart, share only their border slice, or overlap as slabs do."""
+    pair = heights_mm(lower), heights_mm(upper)
+    step_mm = max(np.median(np.diff(heights)) if len(heights) > 1 else 0 for heights in pair)
+    overlap_mm, lengths_mm = pair[0][-1] - pair[1][0], [np.ptp(heights) for heights in pair]
+    if overlap_mm < -0.45 * step_mm or abs(overlap_mm) <= SAME_MM:
+        return True
+    if step_mm > SLAB_STEP_MM or max(lengths_mm) > SLAB_LENGTH_MM or _pause_s(lower[-1], upper[0]) > SLAB_PAUSE_S:
+        return False
+    return count > 2 or bool(lower[0].phase) or bool(overlap_mm <= max(step_mm, min(lengths_mm) / 4) + SAME_MM)
+
+
+def _overlapping_acquisitions(frames: list[Frame]) -> Parts:
+    """The even stacks of a series, if any two overlap and are no slabs."""
+    for parts, _ in _proposals(frames) if not is_even(frames) else ():
+        if _are_stacks(parts) and all(map(is_even, parts)):
+            # Some scanners count each turn as an acquisition.
+            stacks: Parts = []
+            for part in sorted(parts, key=lambda part: heights_mm(part)[0]):
+                if continued := next((stack for stack in stacks if is_even(stack + part)), None):
+                    continued += part
+                else:
+                    stacks.append(list(part))
+            return [] if all(_may_be_joined(*pair, len(stacks)) for pair in pairwise(stacks)) else stacks
+    return []
+
+
+def _named_acquisitions(stacks: Parts) -> Iterator[tuple[str, list[Frame]]]:
+    for stack in stacks:
+        words = f"overlapping acquisition {stack[0].marks['AcquisitionNumber']} from z = {heights_mm(stack)[0]:g} mm"
+        if len(stack) >= MIN_SLICES:
+            yield words, stack
+        else:
+            warn(f"{stack[0].path} belongs to a short acquisition that overlaps its series, and is left out.")
+
+
 def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
     """The slices of each volume, with the words that tell it from the others, apart from its cardiac phase."""
     is_volume = is_even if is_even(frames) else _is_regular
@@ -141,7 +188,7 @@ def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
                 for stack in stacks
                 for words, part in volumes_among(stack)
             ]
-    return [("", frames)]
+    return list(_named_acquisitions(_overlapping_acquisitions(frames))) or [("", frames)]
 
 
 def without_overlap(frames: list[Frame]) -> list[Frame]:

@@ -10,10 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, warn
-from ..core.files import natural_order
+from ..core.files import files_under, natural_order
 from .dicom_files import DAMAGE, PREAMBLE_BYTES, damaged, read_header, stored_pixels
 from .dicom_frames import Frame, frames_of
 from .dicom_grouping import MIN_SLICES, Parts, by_position, grouped, heights_mm, volumes_among
+
+
+class NoSeries(InputError):
+    """The files hold no CT volume in DICOM."""
 
 
 @dataclass(frozen=True)
@@ -124,8 +128,8 @@ def _series_among(paths: Iterable[Path], place: Path) -> list[Series]:
             found.append((order, Series(label, volume)))
     if not found:
         others = ", ".join(sorted(modalities - {"CT", ""}))
-        raise InputError(
-            f"{place} holds no CT series of three or more slices{f', only {others}' if others else ''}. "
+        raise NoSeries(
+            f"{place} holds no CT series of three or more slices{f', only {others} in DICOM' if others else ''}. "
             "Give the folder of a CT series."
         )
     return [series for _, series in sorted(found, key=lambda entry: entry[0])]
@@ -135,7 +139,7 @@ def find_series(path: Path) -> list[Series]:
     """Every CT volume under a folder or in a multi-frame file; or the one that a single slice belongs to."""
     if path.is_dir() or path.name.upper() == "DICOMDIR":
         folder = path if path.is_dir() else path.parent
-        return _series_among(sorted(filter(Path.is_file, folder.rglob("*"))), folder)
+        return _series_among(files_under(folder), folder)
     if len(_read_frames([path])[0]) != 1:
         return _series_among([path], path)
     beside = sorted(file for file in path.parent.iterdir() if file.is_file() and file.name != path.name)

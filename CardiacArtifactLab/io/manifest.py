@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..core.errors import InputError, warn
-from .itk_images import SUFFIXES
-from .text_tables import Row, is_comment, read_text, split_at_each_delimiter
+from ..core.files import listed
+from . import archives, itk_images
+from .contents import ARCHIVES, IMAGES, Kind, kind_of
+from .text_tables import Row, is_comment, read_table, split_at_each_delimiter
 
 HEADINGS = {
     "input": ("input", "volume", "scan", "image", "path", "file"),
@@ -21,7 +23,9 @@ HEADINGS = {
     "series": ("series",),
     "split": ("split",),
 }
+SUFFIXES = (*itk_images.SUFFIXES, *archives.SUFFIXES)
 CENTERLINE_SUFFIXES = (".mrk.json", ".fcsv", ".vtp", ".vtk")
+MAY_BE_SCANS = (*IMAGES, *ARCHIVES, Kind.OTHER_ARCHIVE, Kind.DICOM, Kind.HDF5, Kind.ANALYZE)
 RESERVED_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|summary\.csv|dataset\.json", re.IGNORECASE)
 
 
@@ -41,8 +45,8 @@ class Entry:
         return int(re.split("[.,]", cell)[0]) if cell else None
 
 
-def _stem(path: Path) -> str:
-    return next((path.name[: -len(end)] for end in (*SUFFIXES, ".h5") if path.name.lower().endswith(end)), path.name)
+def _stem(path: Path, suffixes: Iterable[str] = (*itk_images.SUFFIXES, ".h5")) -> str:
+    return next((path.name[: -len(end)] for end in suffixes if path.name.lower().endswith(end)), path.name)
 
 
 def _safe(name: str) -> str:
@@ -84,7 +88,8 @@ def _read_table(path: Path, further: Collection[str]) -> list[Entry]:
         return 0 if (at := _header_of(rows)) is None else len(set(map(_heading, rows[at][1])) - {None})
 
     # Paths hold spaces, so those never part the columns.
-    rows = max(split_at_each_delimiter(read_text(path), "\t;,|"), key=known_headings)
+    text = read_table(path, wanted=rf"(?im)(^|\t)({'|'.join(HEADINGS['input'])})(\t|$)")
+    rows = max(split_at_each_delimiter(text, "\t;,|"), key=known_headings)
     if (at := _header_of(rows)) is None:
         raise InputError(
             f"{path} has no column 'input'. Head the column of scans so, and add 'centerlines' for motion."
@@ -121,16 +126,23 @@ def _read_table(path: Path, further: Collection[str]) -> list[Entry]:
 
 
 def _read_folder(folder: Path) -> list[Entry]:
+    paths = [path for path in sorted(folder.resolve().iterdir()) if not path.name.startswith(".")]
+    cases = [path for path in paths if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
+    # An archive beside what was unpacked from it is the same case.
+    unpacked = {_stem(path) for path in cases}
+    cases = [path for path in cases if _stem(path, SUFFIXES) not in unpacked - {_stem(path)}]
+    others = [path for path in paths if path not in cases and path.is_file()]
+    if left_out := [path.name for path in others if kind_of(path) in MAY_BE_SCANS]:
+        warn(f"These files in {folder} are not taken as cases: {listed(left_out)}. A manifest can list them.")
     entries = []
-    for path in sorted(folder.resolve().iterdir()):
-        if not path.name.startswith(".") and (path.is_dir() or path.name.lower().endswith(SUFFIXES)):
-            beside = (path.with_name(_stem(path) + suffix) for suffix in CENTERLINE_SUFFIXES)
-            entries.append(Entry("", path, next(filter(Path.exists, beside), None), {}))
+    for path in cases:
+        beside = (path.with_name(_stem(path, SUFFIXES) + suffix) for suffix in CENTERLINE_SUFFIXES)
+        entries.append(Entry("", path, next(filter(Path.exists, beside), None), {}))
     return entries
 
 
 def read_cases(path: Path, further: Collection[str] = ()) -> list[Entry]:
-    """From a manifest, whose paths start from its own folder; or each volume and DICOM folder within a folder.
+    """From a manifest, whose paths start from its own folder; or each volume, archive and DICOM folder within a folder.
 
     The cells of `further` columns are kept as they were typed.
     """

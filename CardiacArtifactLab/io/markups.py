@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from ..core.centerline import Centerline
 from ..core.errors import InputError
 from ..core.files import write_text
+from ..core.limits import MAX_POINTS, MAX_TABLE_CELLS, require_at_most
 from .point_lists import TO_LPS
 from .text_tables import read_text
 
@@ -33,6 +34,8 @@ def _rounded(line: Centerline) -> Centerline:
 def read_markups(path: Path) -> list[Centerline]:
     """Each curve or line is a centerline, and so is each point of a point list."""
     text, stem, centerlines = read_text(path), re.sub(r"(\.mrk)?\.json$", "", path.name, flags=re.IGNORECASE), []
+    require_at_most(path, text.count('"position"'), MAX_POINTS, "points")
+    require_at_most(path, text.count("{") + text.count("["), MAX_TABLE_CELLS, "lists and objects")
     try:
         markups = json.loads(text)["markups"]
         for number, markup in enumerate(markups, 1):

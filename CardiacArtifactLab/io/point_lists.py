@@ -50,6 +50,6 @@ def parted_at_jumps(path: Path, name: str, points_mm: np.ndarray) -> list[Center
         return numbered(name, own_stretches(pieces))
     warn(
         f"The points of {name} in {path} jump by up to {lengths_mm.max():.0f} mm, so they were read as "
-        f"{len(pieces)} vessels. A column 'vessel' can name them."
+        f"{len(pieces)} vessels. In a table, a column 'vessel' can name them."
     )
     return numbered(name, pieces)

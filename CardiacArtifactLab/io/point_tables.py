@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.centerline import Centerline
 from ..core.errors import InputError
-from ..core.limits import MAX_POINTS, require_at_most
+from ..core.limits import MAX_POINTS
 from .point_columns import (
     Columns,
     guessed_columns,
@@ -20,7 +20,7 @@ from .point_columns import (
     words_of,
 )
 from .point_lists import TO_LPS, parted_at_jumps, stated_scale
-from .text_tables import Row, is_comment, parse_number, read_text, split_at_each_delimiter, split_rows
+from .text_tables import Row, is_comment, parse_number, read_table, split_at_each_delimiter, split_rows
 
 TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 HEADER_ROWS = 100
@@ -139,8 +139,8 @@ def _header(path: Path, rows: list[Row]) -> tuple[int, list[str], Columns] | Non
 
 def read_point_table(path: Path) -> list[Centerline]:
     """docs/formats.md lists the headings and remarks that are understood."""
-    text = read_text(path)
-    require_at_most(path, len(rows := split_rows(text, 3)), MAX_POINTS, "rows")
+    text = read_table(path, MAX_POINTS)
+    rows = split_rows(text, 3)
     if found := _header(path, rows):
         return _read_named(path, rows, *found)
     # With all three coordinates in one cell, the right split is not the one with the most numbers.
@@ -153,7 +153,7 @@ def read_point_table(path: Path) -> list[Centerline]:
 
 def read_fcsv(path: Path) -> list[Centerline]:
     """One curve. Slicer 3 and `CoordinateSystem = 0` mean RAS."""
-    text = read_text(path)
+    text = read_table(path, MAX_POINTS)
     stated = re.search(r"CoordinateSystem\s*=\s*(\w+)", text, re.IGNORECASE)
     system = {"0": "RAS", "1": "LPS"}.get(stated[1], stated[1].upper()) if stated else "RAS"
     if system not in TO_LPS:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from xml.parsers import expat
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -14,8 +15,9 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 from ..core.centerline import Centerline
 from ..core.errors import InputError
-from ..core.limits import MAX_POINTS, MAX_TEXT_BYTES, require_at_most
+from ..core.limits import MAX_POINTS, MAX_TEXT_BYTES, MAX_XML_DEPTH, MAX_XML_ELEMENTS, require_at_most
 from ..core.trees import joined, numbered, own_stretches
+from .contents import OnlySurface
 from .point_lists import parted_at_jumps, stated_scale
 
 COUNTS = rb"NumberOf(?:Points|Lines|Verts|Strips|Polys|Tuples)\s*=\s*[\"'] *(\d{1,30})"
@@ -52,9 +54,30 @@ def _complaints() -> Iterator[vtkStringOutputWindow]:
         vtkLogger.SetStderrVerbosity(verbosity)
 
 
+def _require_plain_xml(path: Path, content: bytes) -> None:
+    """VTK keeps every element, and overflows its stack on deep nesting."""
+    parser, depth, count = expat.ParserCreate(), 0, 0
+
+    def start(*_: object) -> None:
+        nonlocal depth, count
+        require_at_most(path, depth := depth + 1, MAX_XML_DEPTH, "or more levels of nested elements")
+        require_at_most(path, count := count + 1, MAX_XML_ELEMENTS, "or more elements")
+
+    def end(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    # Appended raw data is no XML. Other damage is left for VTK to find.
+    with suppress(expat.ExpatError):
+        parser.Parse(content)
+
+
 def _parse(path: Path, content: bytes) -> tuple[vtkPolyData, str]:
     """The data, and the title of a legacy file."""
     is_legacy = content.startswith(b"# vtk")
+    if not is_legacy:
+        _require_plain_xml(path, content)
     claimed = re.findall(LEGACY_COUNTS if is_legacy else COUNTS, content)
     require_at_most(path, max(map(int, claimed), default=0), MAX_POINTS, "points")
     for count, size in re.findall(LEGACY_SIZES, content) if is_legacy else ():
@@ -75,9 +98,10 @@ def read_polydata(path: Path) -> list[Centerline]:
     space = polydata.GetFieldData().GetAbstractArray("SPACE")
     scale = stated_scale(path, [title if space is None else space.GetVariantValue(0).ToString()])
     if polydata.GetNumberOfLines():
-        lines = branches(polydata, path.stem)
+        whole = branches(polydata, path.stem)
+        lines = [part for line in whole for part in parted_at_jumps(path, line.name, line.points_mm)]
     elif polydata.GetNumberOfPolys() or polydata.GetNumberOfStrips():
-        raise InputError(f"{path} holds a surface and no lines. Give its centerlines, or the vessels as a label map.")
+        raise OnlySurface(f"{path} holds a surface and no lines. Give its centerlines, or the vessels as a label map.")
     elif polydata.GetNumberOfVerts():
         lines = parted_at_jumps(path, path.stem, vtk_to_numpy(polydata.GetPoints().GetData()))
     else:

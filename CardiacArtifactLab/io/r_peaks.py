@@ -7,14 +7,14 @@ import numpy as np
 
 from ..core.ecg import Ecg
 from ..core.errors import InputError
-from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_text, split_at_each_delimiter
+from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_table, split_at_each_delimiter
 
 TIME_HEADING = re.compile(r"time|peak|^t(\W|_|$)|^m?s$|seconds", re.IGNORECASE)
 
 
 def read_r_peaks(path: Path) -> Ecg:
     """One column of seconds, or several columns of which one is headed time or peak. A heading may say ms."""
-    text = read_text(path)
+    text = read_table(path)
     rows = max(split_at_each_delimiter(text), key=_score)
     rows = [row for row in rows if not is_comment(row[1])]
     first = next((n for n, (_, cells) in enumerate(rows) if any(parse_number(c) is not None for c in cells)), None)

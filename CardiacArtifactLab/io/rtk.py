@@ -16,6 +16,7 @@ from .itk_images import is_image_file, read_image_file
 from .rtk_geometry import RtkViews, read_rtk_views
 
 MAX_TILT_DEG = 10.0
+MAX_DEAD_SHARE = 0.05
 SAG_MM = 5.0
 """A source that moves less along the axis than this follows one circle."""
 
@@ -61,6 +62,33 @@ def _moving(views: RtkViews) -> np.ndarray:
         if not -1 < angle - angles[kept[-1]] < 0.1 * usual:
             kept.append(view)
     return np.array(kept)
+
+
+def _repair_dead_pixels(path: Path, array: np.ndarray) -> None:
+    """-log(I / I0) is infinite where a pixel counted nothing. Such pixels take the value of the nearest sound one."""
+    count = 0
+    for number, view in enumerate(array, 1):
+        if (dead := ~np.isfinite(view)).mean() > MAX_DEAD_SHARE:
+            raise InputError(
+                f"In view {number} of {path}, {dead.mean():.0%} of the pixels are infinite or NaN. "
+                "Crop what the collimator covers, or raise counts of 0 to 1 before taking the logarithm."
+            )
+        if dead.any():
+            count += int(dead.sum())
+            view[:] = view[tuple(ndimage.distance_transform_edt(dead, return_distances=False, return_indices=True))]
+    if count:
+        warn(f"{path} has infinite or NaN values in {count:,} of its pixels. They took those of their neighbours.")
+
+
+def _require_placed(path: Path, stack: Volume, views: RtkViews) -> None:
+    """An array that was saved without an origin starts at 0, 0, which puts the central ray at its edge."""
+    extent_mm = (stack.size[:2] - 1) * stack.spacing_mm[:2]
+    central_ray_mm = np.array([np.mean(views.source_x - views.offset_x), np.mean(views.source_y - views.offset_y)])
+    if not stack.origin_mm[:2].any() and ((central_ray_mm < 0.1 * extent_mm) & (extent_mm > 0)).any():
+        raise InputError(
+            f"The origin of {path} is 0, 0, which puts the central ray at the edge of the detector. Save it with its "
+            f"pixel size and origin; for a centred detector that is {-extent_mm[0] / 2:g}, {-extent_mm[1] / 2:g}."
+        )
 
 
 def _make_line_integrals(path: Path, array: np.ndarray, axis_column: float) -> None:
@@ -124,6 +152,8 @@ def read_rtk(projections_path: Path, geometry_path: Path) -> Scan:
     if len(kept := _moving(views)) < len(stack.array):
         views, stack = views.select(kept), stack.with_array(stack.array[kept])
     stack = stack.with_array(stack.array.astype(np.float32, copy=False))
+    _require_placed(projections_path, stack, views)
+    _repair_dead_pixels(projections_path, stack.array)
     (column_mm, row_mm, _), (u_mm, v_mm, _) = stack.spacing_mm.tolist(), stack.origin_mm
     _make_line_integrals(projections_path, stack.array, -(u_mm + views.offset_x.mean()) / column_mm)
     table_mm = views.source_y if np.ptp(views.source_y) > SAG_MM else np.mean(views.source_y)

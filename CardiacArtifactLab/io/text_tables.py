@@ -5,12 +5,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+
+import numpy as np
 
 from ..core.errors import InputError, warn
 from ..core.files import FilePath, write_text
-from ..core.limits import MAX_TEXT_BYTES, require_at_most
+from ..core.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS, MAX_TEXT_BYTES, require_at_most
+from .contents import Kind, kind_of, wrong_kind
 
 MILLISECONDS = re.compile(r"(?<![a-z])ms(?![a-z])|millis", re.IGNORECASE)
 Row = tuple[int, list[str]]
@@ -19,7 +22,25 @@ Row = tuple[int, list[str]]
 
 def read_text(path: Path) -> str:
     """In any usual encoding, with plain line ends and without the end-of-file mark of DOS."""
-    return re.sub(r"\r\n?", "\n", _decoded(path)).rstrip("\x1a")
+    return _decoded(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_table(path: Path, max_rows: int = MAX_TABLE_ROWS, wanted: str = r"\d\t-?\d") -> str:
+    """The text of a table that is small enough to split. Of a workbook, the sheet that matches `wanted`."""
+    if (kind := kind_of(path)) is Kind.WORKBOOK:
+        from .workbooks import read_sheet  # openpyxl is slow to load.
+
+        text = read_sheet(path, wanted)
+    elif kind in (Kind.TEXT, Kind.EMPTY):
+        text = read_text(path)
+    else:
+        raise wrong_kind(path, kind, "a table in CSV, plain text or .xlsx")
+    # A run of line ends or of spaces parts only once.
+    codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    rows, words = (np.count_nonzero((codes[1:] == code) & (codes[:-1] != code)) for code in b"\n ")
+    require_at_most(path, rows, max_rows, "rows")
+    require_at_most(path, max(words, *map(text.count, "\t;|,")), MAX_TABLE_CELLS, "cells")
+    return text
 
 
 def _decoded(path: Path) -> str:
@@ -68,9 +89,9 @@ def _split(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def split_at_each_delimiter(text: str, delimiters: str = "\t;| ,") -> list[list[Row]]:
+def split_at_each_delimiter(text: str, delimiters: str = "\t;| ,") -> Iterator[list[Row]]:
     """The non-empty rows, once for each delimiter. The comma comes last, because it also splits decimal commas."""
-    return [_split(text, delimiter) for delimiter in delimiters]
+    return (_split(text, delimiter) for delimiter in delimiters)
 
 
 def split_rows(text: str, numbers_per_row: int) -> list[Row]:

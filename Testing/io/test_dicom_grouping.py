@@ -75,7 +75,6 @@ def test_slabs_off_each_others_grid_are_resampled(tmp_path, add, feed_mm, tagged
         (lambda n: {"private": ("TOSHIBA_MEC_CT3", 0x7005, 0x05, f"{400 + 350 * n}ms")}, "750 ms"),
         (lambda n: {"ImageComments": f"62bpm, {40 + 35 * n}%"}, "75 %"),
         (lambda n: {"ImageComments": ["systole", "diastole"][n]}, "diastole"),
-        (lambda n: {"ConvolutionKernel": f"B{26 + 20 * n}f"}, "kernel B46f"),
         (lambda n: {"TriggerTime": 300 + 400 * n}, "700"),
         (lambda n: {"ContentTime": f"12000{n}"}, "time 120001"),
         (lambda n: {}, "from image"),
@@ -90,6 +89,44 @@ def test_repeated_positions_are_named_volumes(tmp_path, add, tags, name, slice_b
     assert len(phases) == 2 and name in list(phases)[1]
     for n, volume in enumerate(phases.values()):
         assert_holds(volume, 0, 5, 500 * n)
+
+
+def test_two_kernels_in_one_series_are_named_volumes_and_no_phases(tmp_path, add):
+    for n in range(2):
+        add(SLAB, 500 * n, ConvolutionKernel=f"B{26 + 20 * n}f")
+    with pytest.raises(cal.InputError, match=r"--series.*2: series 1 kernel B46f"):
+        cal.read_phases(tmp_path)
+    assert_holds(cal.read_volume(tmp_path, series=2), 0, 5, 500)
+
+
+@pytest.mark.parametrize(
+    ("step_mm", "start_mm", "tags"),
+    [
+        (5, 0.75, lambda n: {"AcquisitionNumber": n}),
+        (5, 30.75, lambda n: {"AcquisitionNumber": n}),
+        (5, 30, lambda n: {"AcquisitionNumber": n}),
+        (5, 45.75, lambda n: {"AcquisitionNumber": n}),
+        (5, 30.75, lambda n: {"AcquisitionNumber": lambda number: (number - 1) // 5}),
+        (5, 30.75, lambda n: {}),
+        (1, 5.75, lambda n: {"AcquisitionNumber": n}),
+        (1, 8.25, lambda n: {"AcquisitionTime": f"120{n}00", "NominalPercentageOfCardiacPhase": 75}),
+    ],
+)
+def test_acquisitions_that_overlap_are_listed_and_never_mixed(tmp_path, add, step_mm, start_mm, tags):
+    for n in range(2):
+        add(np.arange(10) * step_mm + n * start_mm, 500 * n, **tags(n))
+    for read in (cal.read_volume, cal.read_phases):
+        with pytest.raises(cal.InputError, match=r"--series.*(overlapping acq|acquisitions.*overlap)"):
+            read(tmp_path)
+    for n in range(2):
+        assert_holds(cal.read_volume(tmp_path, series=n + 1), n * start_mm, n * start_mm + 9 * step_mm, 500 * n)
+
+
+@pytest.mark.parametrize("tags", [{}, {"NominalPercentageOfCardiacPhase": 75}])
+def test_two_thin_slabs_are_still_joined(tmp_path, add, tags):
+    for n in range(2):
+        add(np.arange(12) + 9 * n, AcquisitionNumber=n, AcquisitionTime=f"12000{3 * n}", **tags)
+    assert_holds(cal.read_volume(tmp_path), 0, 20)
 
 
 @pytest.mark.parametrize("values", [2, 3, 8])

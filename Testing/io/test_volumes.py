@@ -128,9 +128,10 @@ def test_bolus_tracking_and_other_series_do_not_get_in_the_way(tmp_path):
     assert_same(cal.read_volume(tmp_path), AXIAL)
     write_series(tmp_path / "calcium", cal.Volume(ARRAY, (1, 1, 3)), SeriesInstanceUID="1.2.8", SeriesNumber=7)
     with pytest.raises(cal.InputError, match="--series"):
-        cal.read_phases(tmp_path)
+        cal.read_volume(tmp_path)
     write_series(tmp_path / "late", AXIAL, NominalPercentageOfCardiacPhase=75)
-    assert [name[-4:] for name in cal.read_phases(tmp_path)] == ["40 %", "75 %"]
+    with pytest.warns(cal.InputWarning, match="left out.*series 7"):
+        assert [name[-4:] for name in cal.read_phases(tmp_path)] == ["40 %", "75 %"]
 
 
 def test_repeated_positions_and_an_empty_end_slice_are_noticed(tmp_path):
@@ -216,7 +217,7 @@ def test_itk_is_given_only_ascii_names_on_windows(tmp_path, monkeypatch, name):
     monkeypatch.setattr(sitk.ImageFileReader, "SetFileName", lambda it, name: seen.append(name) or set_name(it, name))
     cal.write_volume(OBLIQUE, tmp_path / "Müller" / name)
     assert_same(cal.read_volume(tmp_path / "Müller" / name), OBLIQUE)
-    assert len(seen) >= 2 and all(map(str.isascii, seen))
+    assert len(seen) >= (1 if ".nii" in name else 2) and all(map(str.isascii, seen))
 
 
 def zipped(folder, path):

@@ -11,7 +11,7 @@ from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.progress import Progress, portion, silent
 from ..core.scan import Scan
-from ..core.volume import Volume, reorient, require_hounsfield
+from ..core.volume import Volume, reorient, require_hounsfield, slice_thickness_mm
 from ..learning.inference import Networks
 from .linking import points_of
 from .networks import INPAINTING_TASK, SHADOW_TASK, SegmentationNet
@@ -126,7 +126,7 @@ def reduce_metal(
     treatment = Treatment(method, reinsert, raw, networks, device)
     change_hu, probability, labels, curves = treatment.apply(upright, at, curves, progress)
     if method == "image" and curves:
-        _warn_if_thick(upright.spacing_mm[2])
+        _warn_if_thick(slice_thickness_mm(original))
     networks.warn_if_unused()
     probability_map, label_map = on_grid_of(original, probability, at), on_grid_of(original, labels, at)
     del probability, labels

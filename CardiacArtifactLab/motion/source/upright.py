@@ -11,7 +11,7 @@ from ...core.centerline import Centerline, keep_inside
 from ...core.changes import add_in_place
 from ...core.errors import warn
 from ...core.padding import padding_of
-from ...core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield, slab
+from ...core.volume import AIR_HU, Volume, crop_around, reorient, require_hounsfield, slab, slice_thickness_mm
 
 MARGIN_MM = 32.0
 STEP_MM = 1.0
@@ -76,7 +76,7 @@ class UprightScan:
         return crop_around(upright, self._all_points_mm, self._margin_mm)
 
     def warn_about_limits(self) -> None:
-        if (slice_mm := self.volume.spacing_mm[2]) > THICK_SLICE_MM:
+        if (slice_mm := slice_thickness_mm(self._original)) > THICK_SLICE_MM:
             warn(
                 f"The slices are {slice_mm:g} mm thick, too thick to resolve coronaries, so scores and corrections "
                 "are unreliable. Use a reconstruction of 2 mm or thinner, and best under 1 mm."

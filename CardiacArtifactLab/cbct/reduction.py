@@ -45,6 +45,20 @@ def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> s
     return asked
 
 
+def _require_patient_axes(volume: Volume) -> None:
+    """A trunk runs on through both ends of a scan, and has air before and behind it."""
+    array = reorient(volume).array
+    along_z, along_y = (
+        [np.mean(array.take(round(at * (array.shape[axis] - 1)), axis) > -400) for at in (inset, 1 - inset)]
+        for axis, inset in ((0, 0.05), (1, 0.1))
+    )
+    if max(along_z) < 0.05 and min(along_y) > 0.15:
+        raise InputError(
+            "The body runs along the volume's y axis and not along z, as in RTK's gantry axes. "
+            "Save it with the patient's orientation: from RTK's axes, L = x, P = -z and S = y."
+        )
+
+
 def reduce_cbct_motion(
     source: Volume | Scan,
     *,
@@ -119,6 +133,8 @@ def reduce_cbct_motion(
             warn(still)
         corrected = source.with_array(source.array + (0 if measured_hu is None else measured_hu))
         return CbctReduction(corrected, source, truth, domain, breathing=breathing, left_alone=still)
+    if scan is None:
+        _require_patient_axes(source)
     upright = as_float(reorient(source))
     upright.array[padding_of(source)] = AIR_HU
     try:

@@ -46,13 +46,13 @@ def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> s
 
 
 def _require_patient_axes(volume: Volume) -> None:
-    """A trunk runs on through both ends of a scan, and has air before and behind it."""
+    """A trunk runs on through both ends of a scan. Before it there is air, and behind it little but the couch."""
     array = reorient(volume).array
     along_z, along_y = (
-        [np.mean(array.take(round(at * (array.shape[axis] - 1)), axis) > -400) for at in (inset, 1 - inset)]
-        for axis, inset in ((0, 0.05), (1, 0.1))
+        [np.mean(array.take(round(at * (array.shape[axis] - 1)), axis) > -400) for at in (0.05, 0.95)]
+        for axis in (0, 1)
     )
-    if max(along_z) < 0.05 and min(along_y) > 0.15:
+    if min(along_z) < 0.05 and max(along_z) < 0.2 < min(along_y):
         raise InputError(
             "The body runs along the volume's y axis and not along z, as in RTK's gantry axes. "
             "Save it with the patient's orientation: from RTK's axes, L = x, P = -z and S = y."

@@ -133,3 +133,8 @@ def test_ssim_agrees_with_monais():
     quality = cal.image_quality(cal.Volume(noisy_hu, (4, 4, 4)), cal.Volume(truth_hu, (4, 4, 4)))
     assert quality["ssim"] == pytest.approx(expected, abs=1e-3)
     assert expected < 0.95
+
+
+def test_a_chest_in_gantry_axes_is_refused_for_its_axes(breathing):
+    with pytest.raises(cal.InputError, match="y axis"):
+        cal.reduce_cbct_motion(replace(breathing.image, direction=np.eye(3)[:, [0, 2, 1]]))

@@ -113,7 +113,8 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 
 def files_under(folder: Path) -> list[Path]:
     """Sorted. Links to folders are followed, but not in circles, and not up to a folder around this one."""
-    seen, files = {folder.resolve(), *folder.resolve().parents}, []
+    seen = {folder.resolve(), *folder.resolve().parents}
+    files: list[Path] = []
     for parent, folders, names in os.walk(folder, followlinks=True):
         files += filter(Path.is_file, (Path(parent, name) for name in names))
         for name in sorted(folders):

@@ -57,15 +57,16 @@ def _cover_the_same_range(one: list[Frame], other: list[Frame]) -> bool:
 
 
 def _chain(parts: Parts) -> Parts:
-    """Each part continues a volume that has room for it; of several, the one nearest in cardiac phase."""
+    """Each part continues a volume that has room for it: the nearest in cardiac phase, or one that stays even."""
 
-    def phases_apart(volume: list[Frame], part: list[Frame]) -> float:
-        return abs(volume[-1].phase.value - part[0].phase.value) if volume[-1].phase and part[0].phase else 0
+    def misfit(volume: list[Frame], part: list[Frame]) -> tuple[float, bool]:
+        phases_apart = abs(volume[-1].phase.value - part[0].phase.value) if volume[-1].phase and part[0].phase else 0
+        return phases_apart, not is_even(volume + part)
 
     volumes: Parts = []
     for part in sorted(parts, key=lambda part: (round(heights_mm(part)[0], 2), part[0].instance)):
         if free := [volume for volume in volumes if not _cover_the_same_range(volume, part)]:
-            min(free, key=lambda volume: phases_apart(volume, part)).extend(part)
+            min(free, key=lambda volume: misfit(volume, part)).extend(part)
         else:
             volumes.append(list(part))
     return volumes

@@ -157,7 +157,7 @@ def series_header(volume: Volume, source: pydicom.Dataset, frames: list[Frame], 
     )
 
 
-def slice_tags(frame: Frame) -> dict[str, Any]:
+def slice_header(frame: Frame) -> pydicom.Dataset:
     """The reference to a source slice, and its cardiac phase wherever its vendor had put that."""
     tags: dict[str, Any] = {}
     if all(UID(uid).is_valid for uid in frame.image_uids):
@@ -171,4 +171,4 @@ def slice_tags(frame: Frame) -> dict[str, Any]:
     if frame.phase:
         keyword = "NominalPercentageOfCardiacPhase" if frame.phase.unit == "%" else "NominalCardiacTriggerDelayTime"
         tags[keyword] = frame.phase.value
-    return tags
+    return _with_tags(pydicom.Dataset(), tags)

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.files import atomic_output
 from ..core.volume import Volume
 from .dicom_frames import Frame
-from .dicom_headers import decimals, series_header, slice_tags
+from .dicom_headers import decimals, series_header, slice_header
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def write_series(volume: Volume, folder: Path, source: Source | None, descriptio
             header, position_mm = pydicom.Dataset(dict(shared)), volume.to_mm([0, 0, number])
             if source.frames:
                 height_mm = position_mm @ np.cross(*source.frames[0].axes)
-                header.update(slice_tags(source.frames[np.abs(heights_mm - height_mm).argmin()]))
+                header.update(slice_header(source.frames[np.abs(heights_mm - height_mm).argmin()]))
             header.file_meta = pydicom.dataset.FileMetaDataset()
             header.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
             header.set_pixel_data(np.rint(plane / slope).astype(np.int16, order="C"), "MONOCHROME2", 16)

@@ -37,7 +37,7 @@ def read_table(path: Path, max_rows: int = MAX_TABLE_ROWS, wanted: str = r"\d\t-
         raise wrong_kind(path, kind, "a table in CSV, plain text or .xlsx")
     # A run of line ends or of spaces parts only once.
     codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
-    rows, words = (np.count_nonzero((codes[1:] == code) & (codes[:-1] != code)) for code in b"\n ")
+    rows, words = (int(np.count_nonzero((codes[1:] == code) & (codes[:-1] != code))) for code in b"\n ")
     require_at_most(path, rows, max_rows, "rows")
     require_at_most(path, max(words, *map(text.count, "\t;|,")), MAX_TABLE_CELLS, "cells")
     return text

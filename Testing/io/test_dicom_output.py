@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
-from support.dicom_files import write_enhanced, write_series
+from support.dicom_files import dataset, write_enhanced, write_series
 
 ARRAY = np.random.default_rng(0).integers(-1000, 2000, (6, 16, 12)).astype(np.int16)
 OBLIQUE = cal.Volume(ARRAY, (0.5, 0.75, 2), (10, -20, 30), Rotation.from_rotvec([2.5, 0.3, -0.8]).as_matrix())
@@ -79,6 +79,8 @@ def test_each_slice_keeps_the_window_the_phase_and_its_source(tmp_path):
         {"BodyPartExamined": "HEART", "Laterality": "", "ScanOptions": "TP75PC0965", "PatientPosition": "FFS"},
         {"BodyPartExamined": "", "PatientIdentityRemoved": "YES", "ScanOptions": "TP-300MS", "StudyInstanceUID": ""},
         {"BodyPartExamined": "Chest", "PatientSex": "U", "PatientAge": "63", "StudyDate": "1.2.2020", "HeartRate": 60},
+        {"BodyPartExamined": "THORAX", "LossyImageCompression": "01", "LossyImageCompressionRatio": 8},
+        {"BodyPartExamined": "CHEST", "Laterality": "L", "SeriesDescription": "Iodine 55 keV", "RescaleType": "MGML"},
     ],
 )
 def test_the_validator_finds_no_error(tmp_path, tags):
@@ -89,3 +91,55 @@ def test_the_validator_finds_no_error(tmp_path, tags):
     cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tags and tmp_path / "in", description="Größe " * 20)
     report = subprocess.run(["dciodvfy", tmp_path / "out/00002.dcm"], capture_output=True, errors="replace").stderr
     assert "CTImage" in report and "Error" not in report, report
+
+
+def derived(tmp_path, **tags):
+    write_series(tmp_path / "in", OBLIQUE, **tags)
+    cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tmp_path / "in", description="Größe " * 20)
+    return pydicom.dcmread(tmp_path / "out/00002.dcm")
+
+
+def test_one_lossy_slice_marks_the_whole_series(tmp_path):
+    write_series(tmp_path / "in", OBLIQUE, LossyImageCompression="00")
+    file = pydicom.dcmread(tmp_path / "in/96")
+    file.LossyImageCompression = "01"
+    file.save_as(tmp_path / "in/96")
+    cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tmp_path / "in")
+    assert {pydicom.dcmread(path).LossyImageCompression for path in (tmp_path / "out").iterdir()} == {"01"}
+
+
+@pytest.mark.parametrize(
+    ("part", "given", "kept"), [("HEART", "L", None), ("THORAX", None, ""), ("LUNG", "R", "R"), ("", "B", "")]
+)
+def test_laterality_is_there_where_the_body_part_needs_it(tmp_path, part, given, kept):
+    file = derived(tmp_path, BodyPartExamined=part, Laterality=given)
+    assert (file.Laterality or "" if "Laterality" in file else None) == kept
+
+
+def test_what_only_the_description_states_is_kept(tmp_path):
+    file = derived(tmp_path, SeriesDescription="Smith CTA 75% MonoE 55keV", KVP=120)
+    assert file.SeriesDescription.endswith(", 55 keV, 75% (research)") and len(file.SeriesDescription.encode()) <= 64
+    assert (file.MultienergyCTCharacteristicsSequence[0].MonoenergeticEnergyEquivalent, file.KVP) == (55, 120)
+
+
+def test_a_map_stays_a_map(tmp_path):
+    file = derived(tmp_path, ImageType=["DERIVED", "PRIMARY", "AXIAL", "MAT_SPECIFIC"], RescaleType="MGML")
+    assert (file.ImageType[3], file.RescaleType) == ("MAT_SPECIFIC", "MGML")
+
+
+def test_the_functional_groups_of_an_enhanced_file_are_kept(tmp_path):
+    write_enhanced(tmp_path / "in", OBLIQUE)
+    file = pydicom.dcmread(tmp_path / "in")
+    file.SharedFunctionalGroupsSequence[0].CTXRayDetailsSequence = [dataset(KVP=100)]
+    for group in file.PerFrameFunctionalGroupsSequence:
+        group.CardiacSynchronizationSequence = [dataset(NominalCardiacTriggerDelayTime=710)]
+    file.save_as(tmp_path / "in")
+    cal.write_volume(OBLIQUE, tmp_path / "out", derived_from=tmp_path / "in")
+    file = pydicom.dcmread(tmp_path / "out/00002.dcm")
+    assert (file.KVP, file.NominalCardiacTriggerDelayTime) == (100, 710)
+
+
+@pytest.mark.parametrize("name", ["cta_0.6mm", "cta.sharp/"])
+def test_the_name_of_a_folder_may_have_a_dot(tmp_path, name):
+    cal.write_volume(OBLIQUE, f"{tmp_path}/{name}")
+    assert len(list((tmp_path / name).iterdir())) == 6

@@ -86,3 +86,19 @@ def test_transmission_is_converted_and_intensities_are_refused(tmp_path):
     for air in (60, 40_000):
         with pytest.raises(cal.InputError, match="not line integrals"):
             read(tmp_path, air * np.exp(-views))
+
+
+def test_a_few_infinite_pixels_are_repaired_and_many_are_refused(tmp_path):
+    views = write_scan(tmp_path)
+    views[3, 25, 50], views[4, :, 40] = np.inf, np.nan
+    with pytest.warns(cal.InputWarning, match="infinite or NaN values in 51 of"):
+        assert error(read(tmp_path, views)) < 1e-3
+    views[5, :10] = np.inf
+    with pytest.raises(cal.InputError, match=r"view 6 .* 20% of the pixels are infinite"):
+        read(tmp_path, views)
+
+
+def test_a_stack_without_an_origin_is_told_which_to_give(tmp_path):
+    cal.write_volume(cal.Volume(write_scan(tmp_path), (PIXEL_MM, PIXEL_MM, 1)), tmp_path / "stack.mha")
+    with pytest.raises(cal.InputError, match=r"origin.*-99, -49"):
+        cal.read_scan(tmp_path / "stack.mha", geometry=tmp_path / "geometry.xml")

@@ -157,6 +157,10 @@ def without_preamble(file):
     return {"implicit_vr": True, "little_endian": True}
 
 
+def with_file_header_only(file):
+    file.preamble = None
+
+
 def signed_with_padding(file):
     stored = file.pixel_array.astype(np.int16)
     stored[0] = -2000 - int(file.RescaleIntercept)
@@ -164,7 +168,8 @@ def signed_with_padding(file):
 
 
 @pytest.mark.parametrize(
-    "change", [without_preamble, lambda file: file.compress(pydicom.uid.RLELossless), signed_with_padding]
+    "change",
+    [without_preamble, with_file_header_only, lambda file: file.compress(pydicom.uid.RLELossless), signed_with_padding],
 )
 def test_other_encodings_give_exact_values(tmp_path, change):
     write_series(tmp_path, AXIAL)

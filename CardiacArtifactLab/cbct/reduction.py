@@ -52,7 +52,7 @@ def _require_patient_axes(volume: Volume) -> None:
         [np.mean(array.take(round(at * (array.shape[axis] - 1)), axis) > -400) for at in (0.05, 0.95)]
         for axis in (0, 1)
     )
-    if min(along_z) < 0.05 and max(along_z) < 0.2 < min(along_y):
+    if min(along_z) < 0.05 and max(*along_z, 0.1) < min(along_y):
         raise InputError(
             "The body runs along the volume's y axis and not along z, as in RTK's gantry axes. "
             "Save it with the patient's orientation: from RTK's axes, L = x, P = -z and S = y."

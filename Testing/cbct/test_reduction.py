@@ -135,6 +135,6 @@ def test_ssim_agrees_with_monais():
     assert expected < 0.95
 
 
-def test_a_chest_in_gantry_axes_is_refused_for_its_axes(breathing):
+def test_a_chest_in_gantry_axes_is_refused_for_its_axes(chest):
     with pytest.raises(cal.InputError, match="y axis"):
-        cal.reduce_cbct_motion(replace(breathing.image, direction=np.eye(3)[:, [0, 2, 1]]))
+        cal.reduce_cbct_motion(replace(chest, direction=np.eye(3)[:, [0, 2, 1]]))

@@ -10,6 +10,8 @@ from ..core.errors import InputError
 from .text_tables import MILLISECONDS, Row, is_comment, parse_number, read_table, split_at_each_delimiter
 
 TIME_HEADING = re.compile(r"time|peak|^t(\W|_|$)|^m?s$|seconds", re.IGNORECASE)
+MISSING = re.compile(r"nan|-?inf|#?n/?a|#.*!", re.IGNORECASE)
+"""Above the first number, these are damaged values and no heading."""
 
 
 def read_r_peaks(path: Path) -> Ecg:
@@ -20,6 +22,8 @@ def read_r_peaks(path: Path) -> Ecg:
     first = next((n for n, (_, cells) in enumerate(rows) if any(parse_number(c) is not None for c in cells)), None)
     if first is None:
         raise InputError(f"{path} holds no times. Give one R peak a row, in seconds.")
+    while first and MISSING.fullmatch(rows[first - 1][1][0]):
+        first -= 1
     headings = rows[first - 1][1] if first else [""]
     named = [n for n, heading in enumerate(headings) if TIME_HEADING.search(heading)]
     if sum(map(bool, rows[first][1])) > 1 and len(named) != 1:

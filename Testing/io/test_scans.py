@@ -115,6 +115,7 @@ def test_r_peaks_as_people_save_them(tmp_path, text):
         ("100\n950\n", "in seconds"),
         ("1;0.1\n2;0.9\n", "several columns"),
         ("0.1\nlate\n", "line 2"),
+        ("time\nNaN\n0.9\n1.8\n", "line 2"),
         ("", "no times"),
         ("beat,time\n1,\n2,\n", "not a time"),
         ("beat\n1\n2\n", "count beats"),

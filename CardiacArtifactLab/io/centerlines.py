@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..core.centerline import Centerline
 from ..core.errors import InputError, warn
 from ..core.files import FilePath, files_under, listed, natural_order
@@ -32,7 +34,9 @@ def _read_label_map(path: Path) -> list[Centerline]:
             if file.header.get(f"{segment}Layer", "0") == str(layer)
             and (value := file.header.get(f"{segment}LabelValue", "")).isdigit()
         }
-        centerlines += centerlines_of_labels(file.volume(layer), path.name.split(".")[0], names)
+        # Some tools write the background as NaN.
+        np.nan_to_num((labels := file.volume(layer)).array, copy=False)
+        centerlines += centerlines_of_labels(labels, path.name.split(".")[0], names)
     return centerlines
 
 

@@ -177,6 +177,12 @@ def test_a_dicom_segmentation_gives_named_centerlines(tmp_path, kind):
         assert line.points_mm.mean(axis=0) == pytest.approx([12, 22, height_mm], abs=0.6)
 
 
+def test_nan_around_a_label_is_background(tmp_path):
+    rod = np.where(np.hypot(*(np.indices((9, 9)) - 4)) < 2, 1, np.nan)
+    cal.write_volume(cal.Volume(np.tile(rod, (20, 1, 1))), tmp_path / "a.nii")
+    assert cal.read_centerlines(tmp_path / "a.nii")[0].points_mm[:, :2] == pytest.approx(4, abs=0.5)
+
+
 def test_other_dicom_is_no_centerline(tmp_path):
     save_image(tmp_path / "a.dcm", ARRAY[0], RTStructureSetStorage, {})
     with pytest.raises(cal.InputError, match="DICOM file of the kind RT Structure Set"):

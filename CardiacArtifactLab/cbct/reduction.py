@@ -45,6 +45,20 @@ def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> s
     return asked
 
 
+def _require_patient_axes(volume: Volume) -> None:
+    """A trunk runs on through both ends of a scan. Before it there is air, and behind it little but the couch."""
+    array = reorient(volume).array
+    along_z, along_y = (
+        [np.mean(array.take(round(at * (array.shape[axis] - 1)), axis) > -400) for at in (0.05, 0.95)]
+        for axis in (0, 1)
+    )
+    if min(along_z) < 0.05 and max(*along_z, 0.1) < min(along_y):
+        raise InputError(
+            "The body runs along the volume's y axis and not along z, as in RTK's gantry axes. "
+            "Save it with the patient's orientation: from RTK's axes, L = x, P = -z and S = y."
+        )
+
+
 def reduce_cbct_motion(
     source: Volume | Scan,
     *,
@@ -119,6 +133,8 @@ def reduce_cbct_motion(
             warn(still)
         corrected = source.with_array(source.array + (0 if measured_hu is None else measured_hu))
         return CbctReduction(corrected, source, truth, domain, breathing=breathing, left_alone=still)
+    if scan is None:
+        _require_patient_axes(source)
     upright = as_float(reorient(source))
     upright.array[padding_of(source)] = AIR_HU
     try:

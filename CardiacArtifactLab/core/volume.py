@@ -1,5 +1,6 @@
 """A CT volume and its place in the patient."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 
 AIR_HU = -1024.0
-"""Values from this down are padding outside the field of view."""
+"""Where most scales end, and what padding is read as. Noise and dark streaks may lie below it."""
+VOXEL_RANGE_MM, MAX_EXTENT_MM = (0.01, 99.0), 5000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,15 @@ class Volume:
         Args:
             points_mm: Points `[n, 3]` in LPS mm.
         """
-        return self.contains(points_mm) & (self.nearest_values(points_mm) > AIR_HU)
+        from .padding import low_padding  # It builds on this module.
+
+        upright, measured = reorient(self), self.contains(points_mm)
+        dark = np.flatnonzero(measured & (self.nearest_values(points_mm) <= AIR_HU))
+        i, j, k = np.clip(np.rint(upright.to_index(np.asarray(points_mm)[dark])), 0, upright.size - 1).astype(int).T
+        for number in np.unique(k):
+            here = k == number
+            measured[dark[here]] = ~low_padding(upright.array[number])[j[here], i[here]]
+        return measured
 
     def with_array(self, array: np.ndarray) -> "Volume":
         """A volume with other voxels on the same grid.
@@ -162,10 +172,27 @@ def _scale_fault(volume: Volume, low: float, high: float) -> str | None:
     )
 
 
+def _require_millimetres(volume: Volume) -> None:
+    spacing = " × ".join(f"{step:g}" for step in volume.spacing_mm)
+    is_large = volume.spacing_mm.max() > VOXEL_RANGE_MM[1] or (volume.size * volume.spacing_mm).max() > MAX_EXTENT_MM
+    if is_large or volume.spacing_mm.min() < VOXEL_RANGE_MM[0]:
+        raise InputError(
+            f"The voxel spacing is {spacing} mm, which no CT of a patient has. The file may mix up millimetres with "
+            f"{'micrometres' if is_large else 'metres or micrometres'}: correct its spacing or its unit."
+        )
+
+
+def slice_thickness_mm(volume: Volume) -> float:
+    """In whichever direction the slices are stacked. Overlapping slices are thicker than their spacing."""
+    stated = re.fullmatch(r"\d+\.?\d*", volume.tags.get("SliceThickness", "").strip())
+    return max(float(volume.spacing_mm.max()), float(stated[0]) if stated else 0)
+
+
 def require_hounsfield(volume: Volume) -> None:
-    """Refuse what cannot be a 3D CT in HU."""
+    """Refuse what cannot be a 3D CT in HU and millimetres."""
     if min(volume.array.shape) < 3:
         raise InputError(f"The image is only {' × '.join(map(str, volume.size))} voxels. Give a 3D CT volume.")
+    _require_millimetres(volume)
     low, high = float(volume.array.min()), float(volume.array.max())
     if not np.isfinite([low, high]).all():
         raise InputError("The volume holds NaN or infinite values. Replace them, for example with -1024 HU.")

@@ -14,8 +14,6 @@ from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from .errors import Cancelled
 from .progress import Progress
 
@@ -125,6 +123,8 @@ def threaded_steps(
 @contextmanager
 def on_the_pool_alone() -> Iterator[None]:
     """Keep PyTorch and BLAS to the thread that calls them. Their own idle threads would spin on the pool's cores."""
+    from threadpoolctl import threadpool_limits  # Slicer reads volumes before it is installed.
+
     torch = sys.modules.get("torch")
     threads = torch.get_num_threads() if torch else 1
     with threadpool_limits(1, "blas"):

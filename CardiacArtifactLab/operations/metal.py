@@ -12,6 +12,7 @@ from .setting import SEVERAL, Setting
 
 _METHOD_HELP = "auto means image for a volume and subtract for a raw scan; the others are there to compare with."
 _SKIP_HELP = "The number of a found lead that is none, and shall stay as it is."
+_TREAT_HELP = "The number of a doubtful lead that is real, and shall be treated too."
 _ADD_HELP = "Curves along leads that were missed, within about 3 mm of them."
 
 
@@ -20,7 +21,7 @@ def _has_curves(result: MetalReduction) -> bool:
 
 
 def _summary(result: MetalReduction) -> Iterator[str | Sequence[Row]]:
-    yield result.message if result.leads.array.any() else Notice(result.message)
+    yield result.message if result.leads.array.any() and not result.doubtful else Notice(result.message)
     if result.curves:
         yield result.summary
 
@@ -34,6 +35,7 @@ REDUCE_METAL = Operation(
         Setting("reinsert", "Put leads back", "Paint the leads where they were in mid-scan.", bool, True, basic=True),
         Setting("add_leads", "Missed leads", _ADD_HELP, Centerline),
         Setting("skip_leads", "Skipped leads", _SKIP_HELP, int, count=SEVERAL, flag="skip-lead"),
+        Setting("treat_leads", "Confirmed leads", _TREAT_HELP, int, count=SEVERAL, flag="treat-lead"),
         *(*READING, PHASE, SIZE, SPACING, CENTRE, *NETWORKS),
     ],
     outputs=[
@@ -43,6 +45,6 @@ REDUCE_METAL = Operation(
         Output("curves-out", "leads.mrk.json", "Also write them as curves.", attribute("curves"), present=_has_curves),
         report(lambda result, path: cal.write_metal_report(result, path)),
     ],
-    figures=lambda result: {"leads": len(result.curves)},
+    figures=lambda result: {"leads": len(result.curves), "doubtful_leads": len(result.doubtful)},
     summary=_summary,
 )

@@ -14,7 +14,7 @@ from ..core.errors import InputError, warn
 from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
-from ..motion.results import MotionCorrection, VesselScores, best_phases
+from ..motion.results import REGIONS, MotionCorrection, VesselScores, best_phases
 from .common import NETWORKS, PHASE, PHASES, READING, corrected_volume, report
 from .declaration import Operation, Output, Row
 from .setting import SEVERAL, Setting
@@ -88,13 +88,15 @@ def _score(
     from ..motion.finding.outline import NoCoronaries
     from ..motion.finding.phases import matched_across_phases
     from ..motion.networks.ensembles import MotionNetworks
+    from ..motion.scoring.scorer import score_tree
 
+    networks, tree = MotionNetworks(model, device), None
     volumes: dict[str, Volume] = {}
     trees, faults, outline, preparing = {}, {}, None, portion(progress, 0, 0.1)
     for label, source, percent in _each_phase(inputs, phases):
         if (lines := centerlines) is None:
             try:
-                tree = find_tree(source, percent, MotionNetworks(model, device), device, preparing)
+                tree = find_tree(source, percent, networks, device, preparing)
             except NoCoronaries as error:
                 faults[label] = str(error)
                 continue
@@ -112,7 +114,10 @@ def _score(
     scores = {}
     for number, (phase, lines) in enumerate((matched_across_phases(trees) if centerlines is None else trees).items()):
         share = portion(portion(progress, 0.1, 1), number / len(volumes), (number + 1) / len(volumes))
-        scores[phase] = cal.score_motion(volumes[phase], lines, model=model, device=device, progress=share)
+        if tree and len(faults) == 1 and isinstance(source, Volume):
+            scores[phase] = score_tree(tree, networks, share)
+        else:
+            scores[phase] = cal.score_motion(volumes[phase], lines, model=model, device=device, progress=share)
     return Scoring({phase: volumes[phase] for phase in scores}, scores, outline, warning)
 
 
@@ -178,7 +183,7 @@ CORRECT_MOTION = Operation(
             "Region",
             "Correct the whole heart, or only 29 mm around the vessels.",
             str,
-            choices=("heart", "vessels"),
+            choices=REGIONS,
             if_empty="the heart, unless centerlines are given",
         ),
         Setting(

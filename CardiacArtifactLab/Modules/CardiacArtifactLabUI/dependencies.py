@@ -21,7 +21,7 @@ INTEL_MAC = (platform.system(), platform.machine()) == ("Darwin", "x86_64")
 TORCH_VERSIONS = ">=2.2" if INTEL_MAC else ">=2.4.1"
 NUMBA = "numba>=0.60,<0.63" if INTEL_MAC else "numba>=0.60"
 PACKAGES = ["h5py>=3.10", "jinja2>=3.1", "matplotlib>=3.8", "monai>=1.4", NUMBA, "safetensors>=0.4"]
-PACKAGES += ["nibabel>=5.2", "openpyxl>=3.1"]
+PACKAGES += ["nibabel>=5.2", "openpyxl>=3.1", "threadpoolctl>=3.1"]
 NEVER_REPLACED = ("numpy", "scipy", "SimpleITK", "vtk", "torch")
 CUPY_OFFERED = "CardiacArtifactLab/CuPyOffered"
 

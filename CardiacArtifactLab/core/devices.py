@@ -14,6 +14,31 @@ DEVICES = ("auto", "cpu", "cuda", "mps")
 """Apple's GPU, mps, has never run here, so auto does not choose it."""
 
 
+def _run_first_kernel() -> None:
+    import torch
+
+    (torch.ones(1, device="cuda") + 1).cpu()
+
+
+def _gpu_fault() -> str | None:
+    """PyTorch reports a GPU as available even if it has no kernels for that card."""
+    try:
+        _run_first_kernel()
+    except RuntimeError as error:
+        return str(error).partition("\n")[0]
+    return None
+
+
+def cupy_advice() -> str:
+    """CuPy has to be built for the same CUDA as PyTorch, since the two share their libraries."""
+    import torch
+
+    if not torch.version.cuda:
+        return "Install a CUDA build of PyTorch, and then CuPy for the same CUDA version."
+    package = f"cupy-cuda{torch.version.cuda.split('.')[0]}x[ctk]"
+    return f'Run pip install "{package}", or in Slicer slicer.util.pip_install("{package}").'
+
+
 def network_device(device: str) -> "torch.device":
     import torch  # Slicer lists the devices before PyTorch is installed.
 
@@ -31,7 +56,15 @@ def network_device(device: str) -> "torch.device":
         return torch.device("mps")
     if device == "cuda" and not torch.cuda.is_available():
         raise InputError("PyTorch finds no CUDA GPU. Use the CPU, or install a CUDA build of PyTorch.")
-    return torch.device("cuda" if device != "cpu" and torch.cuda.is_available() else "cpu")
+    if device == "cpu" or not torch.cuda.is_available():
+        return torch.device("cpu")
+    if (fault := _gpu_fault()) is None:
+        return torch.device("cuda")
+    cause, remedy = f"PyTorch cannot use this GPU ({fault})", "An older card needs a PyTorch built for an older CUDA."
+    if device == "cuda":
+        raise InputError(f"{cause}. Use the CPU. {remedy}")
+    warn(f"{cause}, so the CPU was used instead. {remedy}")
+    return torch.device("cpu")
 
 
 def projector_gpu(device: str) -> ModuleType | None:
@@ -46,7 +79,7 @@ def projector_gpu(device: str) -> ModuleType | None:
         except (ImportError, RuntimeError):
             pass
     if device == "cuda":
-        raise InputError("Projecting on a GPU needs CuPy and a CUDA device. Install the extra `cuda`, or use the CPU.")
+        raise InputError(f"Projecting on a GPU needs CuPy and a CUDA device. {cupy_advice()} Or use the CPU.")
     return None
 
 
@@ -59,6 +92,6 @@ def simulation_device(device: str) -> str:
     """Where a simulation projects. Asking for a GPU that only PyTorch can use is no error."""
     if device == "cuda" and projector_gpu("auto") is None:
         network_device(device)
-        warn("Projecting on the GPU needs CuPy, so the CPU was used. Install the extra `cuda`.")
+        warn(f"Projecting on the GPU needs CuPy, so the CPU was used. {cupy_advice()}")
         return "cpu"
     return device

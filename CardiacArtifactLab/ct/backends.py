@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.devices import projector_gpu
+from ..core.devices import cupy_advice, projector_gpu
 from ..core.errors import InputError, warn
 from ..core.geometry import Geometry
 from ..core.volume import Volume
@@ -19,7 +19,7 @@ def choose_backend(device: str) -> Backend:
         except Exception as error:  # CuPy's errors for a missing compiler, library or driver share no base class.
             warn(
                 f"The CUDA kernels could not be compiled ({type(error).__name__}), so the CPU was used instead. "
-                "Install the extra `cuda` that fits the driver."
+                + cupy_advice()
             )
     return CpuBackend()
 

@@ -36,9 +36,9 @@ class Networks:
                 self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
             return work(self._ensembles[task])
         except (RuntimeError, TypeError) as error:
-            # Apple's GPU also lacks some operators and types.
+            # A GPU may lack an operator, a type or a kernel. Any other error comes again on the CPU.
             is_full = isinstance(error, torch.cuda.OutOfMemoryError)
-            if self.device.type == "cpu" or not (is_full or self.device.type == "mps"):
+            if self.device.type == "cpu":
                 raise
             warn(
                 f"The GPU {'ran out of memory' if is_full else 'cannot run this network'}, so the CPU was used instead."

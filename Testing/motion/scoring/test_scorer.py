@@ -53,6 +53,7 @@ def test_a_full_gpu_falls_back_to_the_cpu_and_says_so(monkeypatch, moving, segme
         return load(folder, build, device)
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr("CardiacArtifactLab.core.devices._run_first_kernel", lambda: None)
     monkeypatch.setattr(inference, "load_ensemble", load_on_cpu_only)
     with pytest.warns(cal.InputWarning, match="GPU ran out of memory"):
         [result] = cal.score_motion(moving, [segment])

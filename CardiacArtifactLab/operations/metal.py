@@ -12,6 +12,7 @@ from .setting import SEVERAL, Setting
 
 _METHOD_HELP = "auto means image for a volume and subtract for a raw scan; the others are there to compare with."
 _SKIP_HELP = "The number of a found lead that is none, and shall stay as it is."
+_TREAT_HELP = "The number of a doubtful lead that is real, and shall be treated too."
 _ADD_HELP = "Curves along leads that were missed, within about 3 mm of them."
 
 
@@ -34,6 +35,7 @@ REDUCE_METAL = Operation(
         Setting("reinsert", "Put leads back", "Paint the leads where they were in mid-scan.", bool, True, basic=True),
         Setting("add_leads", "Missed leads", _ADD_HELP, Centerline),
         Setting("skip_leads", "Skipped leads", _SKIP_HELP, int, count=SEVERAL, flag="skip-lead"),
+        Setting("treat_leads", "Doubtful leads to treat", _TREAT_HELP, int, count=SEVERAL, flag="treat-lead"),
         *(*READING, PHASE, SIZE, SPACING, CENTRE, *NETWORKS),
     ],
     outputs=[

@@ -10,7 +10,6 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
-import qt
 import slicer
 import slicer.packaging
 
@@ -22,7 +21,8 @@ TORCH_VERSIONS = ">=2.2" if INTEL_MAC else ">=2.4.1"
 NUMBA = "numba>=0.60,<0.63" if INTEL_MAC else "numba>=0.60"
 PACKAGES = ["h5py>=3.10", "jinja2>=3.1", "matplotlib>=3.8", "monai>=1.4", NUMBA, "safetensors>=0.4"]
 NEVER_REPLACED = ("numpy", "scipy", "SimpleITK", "vtk", "torch")
-CUPY_OFFERED = "CardiacArtifactLab/CuPyOffered"
+CUPY_DECLINED = "CardiacArtifactLab/CuPyDeclined"
+_offered: set[str] = set()
 
 
 class MissingWhileTesting(InputError, unittest.SkipTest):
@@ -56,24 +56,34 @@ def _install(packages: list[str], requester: str) -> None:
 
 
 def _offer_cupy() -> None:
-    """Once, where PyTorch was built for an NVIDIA GPU. Without CuPy, only the networks use that."""
-    if not shutil.which("nvidia-smi") or (settings := qt.QSettings()).contains(CUPY_OFFERED):
-        return
+    """Where PyTorch was built for an NVIDIA GPU. Without CuPy, only the networks use that.
+
+    A refusal holds for this installation of Slicer and this CUDA; after a failure, the next start asks again.
+    """
     described = " ".join([metadata.version("torch"), *(metadata.requires("torch") or [])])
-    if cuda := re.search(r"[+-]cu(1[23])", described):
-        settings.setValue(CUPY_OFFERED, True)
-        try:
-            _install([f"cupy-cuda{cuda[1]}x[ctk]>=14"], "CardiacArtifactLab (optional, to reconstruct on the GPU)")
-        except Exception as error:
-            logging.warning("CuPy was not installed (%s), so reconstruction runs on the CPU.", error)
+    if not shutil.which("nvidia-smi") or not (cuda := re.search(r"[+-]cu(1[23])", described)):
+        return
+    package, settings = f"cupy-cuda{cuda[1]}x[ctk]>=14", slicer.app.revisionUserSettings()
+    if package in _offered or settings.value(CUPY_DECLINED) == package:
+        return
+    _offered.add(package)
+    try:
+        _install([package], "CardiacArtifactLab (optional, to reconstruct on the GPU)")
+    except Exception as error:
+        logging.warning("CuPy was not installed (%s), so reconstruction runs on the CPU.", error)
+        if "declined" in str(error):
+            settings.setValue(CUPY_DECLINED, package)
+
+
+def packages_are_missing() -> bool:
+    return not slicer.packaging.pip_check([f"torch{TORCH_VERSIONS}", *PACKAGES])
 
 
 def ensure_dependencies() -> None:
-    needed = [f"torch{TORCH_VERSIONS}", *PACKAGES]
-    if not slicer.packaging.pip_check(needed):
+    if packages_are_missing():
         if slicer.app.testingEnabled():
             raise MissingWhileTesting("Python packages are missing. Apply once outside testing mode to install them.")
-        _install_missing(needed)
+        _install_missing([f"torch{TORCH_VERSIONS}", *PACKAGES])
     if not slicer.app.testingEnabled():
         _offer_cupy()
 

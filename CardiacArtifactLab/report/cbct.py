@@ -8,8 +8,9 @@ from ..core.files import FilePath
 from ..core.volume import Volume, reorient
 from .comparison_figure import axial_planes, comparison_figure
 from .page import Section, write_page
+from .views import WINDOWS_HU, slice_views
 
-WINDOW_HU = (-1000, 400)
+WINDOW = "Chest"
 
 
 def _breathing_figure(breathing: MeasuredBreathing) -> Figure:
@@ -34,10 +35,11 @@ def write_cbct_report(result: CbctReduction, path: FilePath, *, reference: Volum
     """
     coronal = {"Coronal": (1, int(reorient(result.volume).size[1]) // 2)}
     figure = comparison_figure(
-        result.original, result.volume, axial_planes(result.original, result.volume, 2) | coronal, WINDOW_HU
+        result.original, result.volume, axial_planes(result.original, result.volume, 2) | coronal, WINDOWS_HU[WINDOW]
     )
     sections = [
         Section("Summary", result.message, [result.summary]),
+        Section("Viewer", views=slice_views({"Before": result.original, "After": result.volume}), window=WINDOW),
         Section("The slices that changed most", figure=figure),
     ]
     if result.breathing:

@@ -8,8 +8,9 @@ from ..core.volume import reorient
 from ..metal.results import MetalReduction
 from .comparison_figure import axial_planes, comparison_figure
 from .page import Section, write_page
+from .views import LEAD_MARGIN_MM, WINDOWS_HU, slice_views
 
-WINDOW_HU = (-350, 850)
+WINDOW = "Leads"
 
 
 def _leads_figure(result: MetalReduction) -> Figure:
@@ -39,10 +40,13 @@ def write_metal_report(result: MetalReduction, path: FilePath) -> None:
         >>> cal.write_metal_report(metal, "report.html")
     """
     figure = comparison_figure(
-        result.original, result.volume, axial_planes(result.original, result.volume, 3), WINDOW_HU
+        result.original, result.volume, axial_planes(result.original, result.volume, 3), WINDOWS_HU[WINDOW]
     )
+    leads_mm = [curve.points_mm for curve in result.curves]
+    views = slice_views({"Before": result.original, "After": result.volume}, leads_mm, LEAD_MARGIN_MM)
     sections = [
         Section("Summary", result.message, result.summary),
+        Section("Viewer", views=views, window=WINDOW),
         Section("The slices that changed most", figure=figure),
     ]
     if result.curves:

@@ -9,6 +9,7 @@ from ..motion.results import FLAG_LEVEL, MotionCorrection, VesselScores, best_ph
 from .page import Section, write_page
 from .stacks_figure import root_figure, stacks_figure
 from .vessel_figure import vessel_figure
+from .views import VESSEL_MARGIN_MM, slice_views, vessel_views
 
 LEGEND = (
     f"The artifact level runs from 0 (none) to 10; stretches from {FLAG_LEVEL:g} up are flagged. Each vessel is shown "
@@ -32,6 +33,17 @@ def _flagged(scores: VesselScores) -> str:
     return ", ".join(stretches) or "none"
 
 
+def _viewer(vessels: Sequence[Mapping[str, tuple[Volume, VesselScores]]]) -> Section:
+    """Each vessel comes with its volume and its scores by label, such as before and after."""
+    volumes = {label: volume for vessel in vessels for label, (volume, _) in vessel.items()}
+    lines_mm = [scores.points_mm for vessel in vessels for _, scores in vessel.values()]
+    views = slice_views(volumes, lines_mm, VESSEL_MARGIN_MM)
+    for vessel in vessels:
+        lines = {label: (volume, scores.points_mm, scores.distance_mm) for label, (volume, scores) in vessel.items()}
+        views += vessel_views(next(iter(vessel.values()))[1].name, lines)
+    return Section("Viewer", views=views)
+
+
 def write_score_report(
     phases: Mapping[str, tuple[Volume, Sequence[VesselScores]]], path: FilePath, *, warning: str = ""
 ) -> None:
@@ -46,7 +58,7 @@ def write_score_report(
         >>> cal.write_score_report({"75 %": (volume, scores)}, "report.html")
     """
     best = best_phases({phase: scores for phase, (_, scores) in phases.items()})
-    table, sections = [], []
+    table, sections, shown = [], [], []
     for name, best_phase in best.items():
         views = {phase: (volume, v) for phase, (volume, scores) in phases.items() for v in scores if v.name == name}
         for phase, (_, vessel) in views.items():
@@ -58,7 +70,9 @@ def write_score_report(
         # The name of a lone volume is that of its file or node, which may be the patient's.
         labelled = views if len(phases) > 1 else {"Scan": views[best_phase]}
         sections.append(Section(name, text, figure=vessel_figure(labelled)))
-    write_page(path, "Coronary motion scores", [*_missing(warning), Section("Summary", LEGEND, table), *sections])
+        shown.append(labelled)
+    first = [*_missing(warning), Section("Summary", LEGEND, table), _viewer(shown)]
+    write_page(path, "Coronary motion scores", first + sections)
 
 
 def write_correction_report(correction: MotionCorrection, path: FilePath) -> None:
@@ -77,16 +91,20 @@ def write_correction_report(correction: MotionCorrection, path: FilePath) -> Non
         | ({} if shot.agreement else dict.fromkeys(UNKNOWN_IF_STILL, "unknown"))
         for number, shot in enumerate(correction.shots, 1)
     ]
+    shown = [
+        {"Before": (correction.original, vessel.before), "After": (correction.volume, vessel.after)}
+        for vessel in correction.vessels
+    ]
     sections = [
         *_missing(correction.warning),
         Section("Summary", LEGEND, [vessel.summary for vessel in correction.vessels]),
+        _viewer(shown),
         Section("Slices", SLICES, figure=stacks_figure(correction)),
         Section("Shots", f"{correction.protocol} {SHOTS}", shots),
     ]
     if figure := root_figure(correction):
         sections.append(Section("Aortic root", ROOT, figure=figure))
-    for vessel in correction.vessels:
-        views = {"Before": (correction.original, vessel.before), "After": (correction.volume, vessel.after)}
+    for vessel, views in zip(correction.vessels, shown, strict=True):
         text = f"Flagged before: {_flagged(vessel.before)}. Flagged after: {_flagged(vessel.after)}."
         sections.append(Section(vessel.before.name, text, figure=vessel_figure(views)))
     write_page(path, "Coronary motion correction", sections)

@@ -9,8 +9,9 @@ from ..anatomy.straightening import VOXEL_MM, WIDTH, straighten
 from ..core.centerline import Centerline
 from ..core.volume import Volume
 from ..motion.results import FLAG_LEVEL, VesselScores
+from .views import WINDOWS_HU
 
-WINDOW_HU = (-250, 650)
+WINDOW_HU = WINDOWS_HU["Coronaries"]
 WORST_COUNT = 5
 WORST_APART_MM = 6.0
 

@@ -64,6 +64,10 @@ from .report.motion import write_correction_report as write_correction_report
 from .report.motion import write_score_report as write_score_report
 from .report.tables import write_scores as write_scores
 from .report.tables import write_vectors as write_vectors
+from .study.analysis import analyse_study as analyse_study
+from .study.building import make_study as make_study
+from .study.report import write_study_report as write_study_report
+from .study.results import StudyResult as StudyResult
 from .training import evaluate as evaluate
 from .training import train as train
 

@@ -11,7 +11,7 @@ import click
 from .. import __version__
 from ..core.errors import InputError, InputWarning
 from ..operations import OPERATIONS
-from . import cohorts, general, generator, learning, raw
+from . import cohorts, general, generator, learning, raw, study
 from .operations import command_of
 
 
@@ -25,6 +25,8 @@ from .operations import command_of
         generator.simulate,
         cohorts.dataset,
         cohorts.batch,
+        study.study,
+        study.study_results,
         learning.train,
         learning.evaluate,
     ],

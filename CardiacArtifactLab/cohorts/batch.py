@@ -12,19 +12,23 @@ from ..core.progress import Progress, silent
 from ..core.records import RecordFormat
 from ..io.manifest import Entry, read_cases
 from ..io.text_tables import write_csv
+from ..io.volumes import write_volume
 from ..operations import OPERATIONS
 from ..operations.declaration import Operation
 from ..operations.running import is_raw, run_operation
 from .cluster import run_each
 
 DONE = RecordFormat("batch case", 1, "Delete it to run the case again.")
-OUTPUT_NAMES = {output.file_name for operation in OPERATIONS.values() for output in operation.outputs}
+ORIGINAL_NAME = "original.nrrd"
+OUTPUT_NAMES = {ORIGINAL_NAME, *(output.file_name for operation in OPERATIONS.values() for output in operation.outputs)}
 COLUMNS = {
     flag: setting
     for operation in OPERATIONS.values()
     for setting in operation.settings
     for flag in filter(None, (setting.flag, setting.off_flag))
 }
+PATIENT = "patient"
+"""A column that only a reader study uses."""
 Row = dict[str, Any]
 
 
@@ -42,7 +46,7 @@ class _Case:
         """A finished case is run again when any of this has changed."""
         return {
             "command": self.command,
-            "options": self.entry.options,
+            "options": {title: cell for title, cell in self.entry.options.items() if title != PATIENT},
             "files": [path and stamp(path) for path in (self.entry.source, *self.files.values())],
         }
 
@@ -82,6 +86,9 @@ def _run(case: _Case) -> Row:
         with warnings.catch_warnings(record=True) as caught, atomic_folder(case.folder, OUTPUT_NAMES) as scratch:
             warnings.simplefilter("always", InputWarning)
             result = run_operation(operation, [case.entry.source], case.settings(operation), scratch)
+            # A reader study needs the image that was corrected, which of a raw scan exists nowhere else.
+            if original := getattr(result, "original", None):
+                write_volume(original, scratch / ORIGINAL_NAME)
             message = " ".join(dict.fromkeys(str(w.message) for w in caught if w.category is InputWarning))
             row = {"status": "done", "message": message, **operation.figures(result)}
             outputs = sorted(path.name for path in scratch.iterdir())
@@ -127,7 +134,7 @@ def run_batch(
         ['done']
     """
     require_choice("command", command or "score", OPERATIONS)
-    entries, out, cases = read_cases(Path(manifest), COLUMNS), Path(out).resolve(), []
+    entries, out, cases = read_cases(Path(manifest), [*COLUMNS, PATIENT]), Path(out).resolve(), []
     for entry in entries:
         if not (chosen := entry.options.get("command") or command or (entry.centerlines and "correct-motion")):
             raise InputError(f"The case {entry.name} has no command. Give --command, or a column 'command'.")

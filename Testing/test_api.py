@@ -11,6 +11,7 @@ import pytest
 from write_reference import DOCS, PAGES, arguments, docstring, own_members, sections
 
 import CardiacArtifactLab as cal
+from support.study_files import write_rated_study
 from support.surface import RELEASES
 
 ROOT = Path(__file__).parents[1]
@@ -75,6 +76,8 @@ def test_the_example_runs(name, example_names, raw, tmp_path, monkeypatch):
     cal.write_centerlines(example_names["centerlines"], "tree.mrk.json")
     shutil.copy(raw.path, "raw.h5")
     shutil.copytree(RELEASES["0.1.0"] / "dataset", "dataset")
+    if "study" in name.lower():
+        write_rated_study(tmp_path, "results", "key.json")
     times_s = np.arange(0, 30, 0.1)
     np.savetxt("trace.csv", np.c_[times_s, np.sin(1.5 * times_s)], "%.3f", ",", header="time,amplitude", comments="")
     example = doctest.DocTestParser().get_doctest(docstring(name), example_names, name, None, None)

@@ -22,6 +22,7 @@ TOPICS = {
     "Simulation": ("generator",),
     "Raw data": ("ct",),
     "Batches and training": ("cohorts", "learning", "training"),
+    "Reader studies": ("study",),
     "Data types and errors": ("core",),
 }
 API_HEAD = """# Python reference

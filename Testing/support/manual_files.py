@@ -9,6 +9,7 @@ import CardiacArtifactLab as cal
 from . import raw_heart
 from .dicom_files import write_series
 from .raw_files import write_ct_pd, write_rtk
+from .study_files import write_rated_study
 
 
 def write_stand_ins(folder: Path, still, moving, segment, heart, chest, cone_beam):
@@ -34,5 +35,6 @@ def write_stand_ins(folder: Path, still, moving, segment, heart, chest, cone_bea
     write_rtk(folder, 120, every=3)
     (folder / "ct-pd-folder").mkdir()
     write_ct_pd(folder / "ct-pd-folder", "HFS")
+    write_rated_study(folder, "corrected-cases", "rated-key.json")
     first, last = (",".join(map(str, point_mm)) for point_mm in line.points_mm[[0, -1]])
     return {"INPUT": "scan.nrrd", "17,-203,675": first, "2,-221,668": last}

@@ -44,6 +44,7 @@ class MotionArtifactScoringLogic(VesselLogic):
 class MotionArtifactScoringWidget(MotionPanel):
     logicClass = MotionArtifactScoringLogic
     parametersClass = MotionArtifactScoringParameters
+    resultClass = "vtkMRMLTableNode"
 
 
 class MotionArtifactScoringTest(ScriptedLoadableModuleTest):

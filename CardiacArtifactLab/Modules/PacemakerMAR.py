@@ -1,6 +1,5 @@
 """The Pacemaker MAR module."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadab
 
 from CardiacArtifactLabUI.centerline_selector import CenterlineSelection
 from CardiacArtifactLabUI.job import Job
-from CardiacArtifactLabUI.lead_display import add_lead_model, add_lead_segmentation
-from CardiacArtifactLabUI.lead_list import NUMBER, LeadList
+from CardiacArtifactLabUI.lead_display import add_lead_model, add_lead_segmentation, found_number, lead_colours
+from CardiacArtifactLabUI.lead_list import LEAD_ROLES, NUMBER, LeadList
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.operation_logic import OperationLogic
 from CardiacArtifactLabUI.reduction_panel import ReductionPanel
@@ -44,50 +43,53 @@ class PacemakerMARLogic(OperationLogic):
         return super().start(volumeNode, **{"phase_percent": phase} | settings)
 
     def addNodes(self, results: ResultSet, name: str, result: MetalReduction) -> str:
+        leads = [(role, curve) for role in LEAD_ROLES for curve in getattr(result, role)]
+        colours = lead_colours([curve for _, curve in leads])
         if result.leads.array.any():
-            add_lead_segmentation(results, f"{name} leads", result.leads)
+            add_lead_segmentation(results, f"{name} leads", result.leads, result.curves, colours)
             results.add_volume("probability", f"{name} lead probability", result.probability, window_hu=(1, 0.5))
         if result.curves:
-            add_lead_model(results, f"{name} lead model", result.curves)
+            add_lead_model(results, f"{name} lead model", result.curves, colours)
             results.add_table("summary", f"{name} lead tips", result.summary)
-        for role, curves in (("curves", result.curves), ("skipped", result.skipped)):
-            for curve in curves:
-                node = results.add_curve(role, curve)
-                node.SetAttribute(PREFIX + "Role", role)
-                node.GetDisplayNode().SetPropertiesLabelVisibility(True)
-                if result.method in SEARCHING_METHODS and (found := re.fullmatch(r"Lead (\d+)", curve.name)):
-                    node.SetAttribute(NUMBER, found[1])
+        for (role, curve), colour in zip(leads, colours, strict=True):
+            node = results.add_curve(role, curve)
+            node.SetAttribute(PREFIX + "Role", role)
+            node.GetDisplayNode().SetPropertiesLabelVisibility(True)
+            node.GetDisplayNode().SetSelectedColor(*colour)
+            if result.method in SEARCHING_METHODS and (number := found_number(curve)):
+                node.SetAttribute(NUMBER, str(number))
         return result.message
 
 
 class PacemakerMARWidget(ReductionPanel, CenterlineSelection):
     logicClass = PacemakerMARLogic
     volumeTip = "A chest CT in HU with pacemaker leads, in thin axial slices."
-    _source: Any = None
 
     def addFurtherInputs(self, form: Any) -> None:
         tip = "If a lead was missed, draw a curve along it with Markups, tick it here, and apply again."
         self.addCenterlineSelector(form, "Missed leads:", tip)
 
     def addViews(self, form: Any) -> None:
-        self.leadList = LeadList(form, self.onSkip)
+        self.leadList = LeadList(form, self.onLeadsTicked)
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"add_leads": self.centerlineNodes()}
 
-    def onSkip(self, numbers: list[int]) -> None:
-        self.parameters.skip_leads = " ".join(map(str, numbers))
+    def onLeadsTicked(self, skipped: list[int], treated: list[int]) -> None:
+        self.parameters.skip_leads, self.parameters.treat_leads = (" ".join(map(str, n)) for n in (skipped, treated))
+
+    def forgetSource(self) -> None:
+        """One scan's numbers and curves mean nothing in another."""
+        super().forgetSource()
+        self.onLeadsTicked([], [])
+        self.setCenterlineNodes([])
 
     def showParameters(self) -> None:
         super().showParameters()
-        # One scan's numbers and curves mean nothing in another.
-        before, self._source = self._source, self.source()
-        if before and before != self._source:
-            self.onSkip([])
-            self.setCenterlineNodes([])
         self.showCenterlines()
-        is_current = isinstance(self._source, str) or related_node(self.result(), "input") == self._source
-        self.leadList.show(self.result() if is_current else None, self.parameters.skip_leads)
+        is_current = isinstance(self.source(), str) or related_node(self.result(), "input") == self.source()
+        chosen = self.parameters
+        self.leadList.show(self.result() if is_current else None, chosen.skip_leads, chosen.treat_leads)
 
 
 class PacemakerMARTest(ScriptedLoadableModuleTest):

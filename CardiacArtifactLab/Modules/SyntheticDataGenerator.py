@@ -13,7 +13,7 @@ from CardiacArtifactLabUI.generator_logic import GeneratorLogic
 from CardiacArtifactLabUI.job import Job
 from CardiacArtifactLabUI.module_info import describe
 from CardiacArtifactLabUI.panel import JobPanel
-from CardiacArtifactLabUI.result_set import related_node, related_nodes, show_models_of
+from CardiacArtifactLabUI.result_set import related_node, related_nodes
 from CardiacArtifactLabUI.setting_controls import add_setting
 from CardiacArtifactLabUI.training_section import TrainingSection
 
@@ -78,6 +78,7 @@ class SyntheticDataGeneratorParameters:
     device: Annotated[str, Choice(list(DEVICE.choices))] = "auto"
     model: str
     result: slicer.vtkMRMLScalarVolumeNode
+    output: slicer.vtkMRMLScalarVolumeNode
 
 
 class SyntheticDataGeneratorLogic(GeneratorLogic):
@@ -234,6 +235,9 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
             }
         return {}
 
+    def source(self) -> Any:
+        return self.parameters.kind, self.parameters.parameterNode.GetNodeReference("inputVolume")
+
     def startJob(self) -> Job:
         chosen, artifact = self.parameters, self.parameters.kind != "phantom"
         volume, curves = (
@@ -306,7 +310,6 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
         self.comparisonSlider.value = 100
         self._showLayers()
         slicer.util.setSliceViewerLayers(fit=True)
-        show_models_of(self.result())
 
 
 class SyntheticDataGeneratorTest(ScriptedLoadableModuleTest):

@@ -25,7 +25,9 @@ def run(folder: Path) -> int:
             module, function = request["job"].split(".")
             # Imported here, so that a broken installation is reported too.
             result = getattr(import_module(f".{module}", __package__), function)(
-                **request["arguments"], folder=folder, progress=lambda part, step: send(fraction=float(part), step=step)
+                **request["arguments"],
+                folder=folder,
+                progress=lambda part, step, **facts: send(fraction=float(part), step=step, facts=facts),
             )
             exchange.save(result, folder / exchange.RESULT)
         except InputError as error:

@@ -20,3 +20,13 @@ def clean_scene(host):
     errors, slicer_host.pythonqt.slot_errors[:] = list(slicer_host.pythonqt.slot_errors), []
     assert errors == []
     assert list(Path(host.app.temporaryPath).iterdir()) == []
+
+
+@pytest.fixture(autouse=True)
+def real_workers(host, monkeypatch):
+    """Jobs run inline until a test calls this."""
+    from CardiacArtifactLabUI import job, process
+    from support.slicer_host.inline_worker import InlineWorker
+
+    monkeypatch.setattr(job, "WorkerProcess", InlineWorker)
+    return lambda: monkeypatch.setattr(job, "WorkerProcess", process.WorkerProcess)

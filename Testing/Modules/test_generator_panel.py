@@ -8,7 +8,16 @@ from PySide6.QtTest import QTest
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import SHIPPED_MODELS, read_card
 from CardiacArtifactLab.tasks import TASKS
-from support.slicer_host.actions import TO_RAS, add_markups, apply, load_volume, open_panel, wait_for, wait_until
+from support.slicer_host.actions import (
+    TO_RAS,
+    add_markups,
+    apply,
+    choose,
+    load_volume,
+    open_panel,
+    wait_for,
+    wait_until,
+)
 
 GENERATOR = "SyntheticDataGenerator"
 
@@ -45,7 +54,7 @@ def test_the_preview_follows_the_controls_and_apply_equals_the_library(host, tmp
 
 def test_a_drawn_lead_beats_as_a_sequence(host, still, segment):
     panel = open_panel(GENERATOR, load_volume(still), [curve := add_markups(segment)])
-    panel.controls["kind"].currentText = "leads"
+    choose(panel.controls["kind"], "leads")
     assert panel.centerlineNodes() == []
     panel.setCenterlineNodes([curve])
     assert apply(panel) == "Done."
@@ -89,7 +98,7 @@ def test_the_self_test_passes_and_every_task_is_offered(host):
     sys.modules[GENERATOR].SyntheticDataGeneratorTest().runTest()
 
 
-def test_the_walk_through_from_own_scans_to_a_model_in_a_panel(host, tmp_path, still, moving, segment):
+def test_the_walk_through_from_own_scans_to_a_model_in_a_panel(host, monkeypatch, tmp_path, still, moving, segment):
     for name in "abc":
         cal.write_volume(still, tmp_path / f"scans/{name}.nrrd")
         cal.write_centerlines([segment], tmp_path / f"scans/{name}.mrk.json")
@@ -100,14 +109,15 @@ def test_the_walk_through_from_own_scans_to_a_model_in_a_panel(host, tmp_path, s
         ).wait()
         == data
     )
-    panel.controls["task"].currentText, panel.controls["dataset"].text, panel.controls["model"].text = (
-        "motion-score",
-        data,
-        model,
-    )
+    choose(panel.controls["task"], "motion-score")
+    panel.controls["dataset"].text, panel.controls["model"].text = data, model
     panel.controls["rounds"].value = 2
 
-    panel.training.trainButton.click()
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "CardiacArtifactLabUI.job.WorkerProcess", sys.modules["CardiacArtifactLabUI.process"].WorkerProcess
+        )
+        panel.training.trainButton.click()
     wait_until(lambda: host.mrmlScene.GetFirstNodeByName("Validation loss") or panel.jobControls.applyButton.enabled)
     panel.jobControls.cancelButton.click()
     assert wait_for(panel) == "Cancelled."

@@ -23,9 +23,10 @@ def workers(host):
 
 
 @pytest.fixture
-def running(request, host, moving, segment):
+def running(request, host, real_workers, moving, segment):
     if sys.platform != "linux":
         pytest.skip("processes are listed through /proc")
+    real_workers()
     panel = open_panel(getattr(request, "param", PANELS[1]), load_volume(moving), [add_markups(segment)])
     panel.jobControls.applyButton.click()
     wait_until(lambda: len(workers(host)) == 2)
@@ -82,3 +83,16 @@ def test_a_failure_while_making_nodes_leaves_none(host, monkeypatch, moving, seg
     with pytest.raises(cal.InputError, match="full"):
         logic.process(volume, curve)
     assert [node for node in host.mrmlScene.GetNodes() if not node.GetSingletonTag()] == before
+
+
+def test_an_installation_is_announced_and_offers_no_cancel(monkeypatch):
+    controls, seen = open_panel(PANELS[0]).jobControls, []
+
+    def install():
+        seen.extend([controls.messageLabel.text, controls.cancelButton.enabled, controls.progressBar.maximum])
+        raise cal.InputError("Declined.")
+
+    monkeypatch.setattr("CardiacArtifactLabUI.job_controls.packages_are_missing", lambda: True)
+    controls.run(install, print)
+    assert ("cannot be cancelled" in seen[0], *seen[1:]) == (True, False, 0)
+    assert (controls.applyButton.enabled, controls.messageLabel.text) == (True, "Declined.")

@@ -4,33 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import vtk
 from scipy.spatial import KDTree
-from vtk.util.numpy_support import numpy_to_vtk
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.jobs import exchange
 from support.dicom_files import write_series
-from support.slicer_host.actions import load_volume, open_panel
+from support.slicer_host.actions import add_acquisition_transform, load_volume, open_panel
 
 ARRAY = np.random.default_rng(0).integers(-900, 900, (6, 16, 12)).astype(np.int16)
 VOLUME = cal.Volume(ARRAY, (0.5, 0.75, 2), (10, -20, 30))
-
-
-def add_acquisition_transform(host, node, shifts_ras):
-    """A vector at each corner of each slice."""
-    vectors, grid, axes = vtk.vtkImageData(), host.vtkOrientedGridTransform(), vtk.vtkMatrix4x4()
-    vectors.SetOrigin(node.GetOrigin())
-    vectors.SetDimensions(2, 2, len(shifts_ras))
-    vectors.SetSpacing(np.multiply(node.GetSpacing(), [*node.GetImageData().GetDimensions()[:2], 1]))
-    vectors.GetPointData().SetScalars(numpy_to_vtk(np.repeat(shifts_ras, 4, axis=0), deep=True))
-    node.GetIJKToRASDirectionMatrix(axes)
-    grid.SetGridDirectionMatrix(axes)
-    grid.SetDisplacementGridData(vectors)
-    transform = host.mrmlScene.AddNewNodeByClass("vtkMRMLGridTransformNode")
-    transform.SetAndObserveTransformToParent(grid)
-    node.SetAndObserveTransformNodeID(transform.GetID())
-    return transform
 
 
 def test_a_tilted_series_is_worked_on_as_acquired_and_its_result_lies_under_the_study(host):
@@ -41,7 +23,7 @@ def test_a_tilted_series_is_worked_on_as_acquired_and_its_result_lies_under_the_
     study = hierarchy.CreateStudyItem(hierarchy.CreateSubjectItem(hierarchy.GetSceneItemID(), "patient"), "study")
     hierarchy.CreateItem(study, node)
     moved = host.mrmlScene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
-    tilt = add_acquisition_transform(host, node, np.outer(np.arange(6), [0, -0.75, 0]))
+    tilt = add_acquisition_transform(node, np.outer(np.arange(6), [0, -0.75, 0]))
     tilt.SetAndObserveTransformNodeID(moved.GetID())
     with pytest.warns(cal.InputWarning, match="tilted by 20.6"):
         volume = volume_from_node(node)
@@ -61,7 +43,7 @@ def test_a_warning_about_the_nodes_reaches_the_panel(host):
         volume_from_node(node)
         return SimpleNamespace(step="", warnings=[], log=[], error=None, output=None, poll=lambda: True, cancel=list)
 
-    add_acquisition_transform(host, node := load_volume(VOLUME), np.outer([0, 0, 0, 0.8, 0.8, 0.8], [0, 0, 1]))
+    add_acquisition_transform(node := load_volume(VOLUME), np.outer([0, 0, 0, 0.8, 0.8, 0.8], [0, 0, 1]))
     controls = open_panel("PacemakerMAR").jobControls
     controls.run(start, lambda output: None)
     controls.cancel()

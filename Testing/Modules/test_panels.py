@@ -5,7 +5,15 @@ from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
-from support.slicer_host.actions import TO_RAS, add_markups, apply, load_volume, open_panel, slice_centre_ras
+from support.slicer_host.actions import (
+    TO_RAS,
+    add_markups,
+    apply,
+    load_volume,
+    open_panel,
+    slice_centre_ras,
+    slice_label,
+)
 
 SCORING, CORRECTION = "MotionArtifactScoring", "CoMPACTCorrection"
 
@@ -70,7 +78,9 @@ def test_correction_gives_what_the_library_gives(host, inputs, correction):
     layers = host.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
     shown = (layers.GetBackgroundVolumeID(), layers.GetForegroundVolumeID(), layers.GetForegroundOpacity())
     assert shown == (volume.GetID(), result.GetID(), 0.25)
+    assert slice_label() == "75 % before, 25 % after"
     panel.findingsView.viewSelector.activated(1)
+    assert [slice_label(name) for name in ("Red", "Green", "Yellow")] == ["Before  |  After"] * 2 + [""]
     assert layers.GetBackgroundVolumeID() == panel.logic.relatedNodes(result, "straightened")[0].GetID()
 
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.core.volume import reorient
 from support.slicer_host import services
-from support.slicer_host.actions import TO_RAS, add_markups, apply, load_volume, open_panel
+from support.slicer_host.actions import TO_RAS, add_markups, apply, choose, load_volume, open_panel
 
 
 def layers(host):
@@ -31,10 +31,10 @@ def test_pacemaker_mar_gives_what_the_library_gives_and_survives_saving(host, tm
     assert panel.resultLabel.text == unpaced.message
     assert np.abs(host.util.arrayFromVolume(result) - reorient(unpaced.volume, flipped).array).max() <= 1
     [segmentation], [model] = (panel.logic.relatedNodes(result, role) for role in ("segmentation", "leads"))
-    segment = host.util.arrayFromSegmentBinaryLabelmap(
-        segmentation, segmentation.GetSegmentation().GetNthSegmentID(0), result
-    )
-    assert np.array_equal(segment > 0, reorient(unpaced.leads, flipped).array == 1)
+    keys = segmentation.GetSegmentation().GetSegmentIDs()
+    segments = [host.util.arrayFromSegmentBinaryLabelmap(segmentation, key, result) > 0 for key in keys]
+    assert len(segments) == len(unpaced.curves) and all(segment.any() for segment in segments)
+    assert np.array_equal(np.sum(segments, axis=0), reorient(unpaced.leads, flipped).array > 0)
     axes_mm = KDTree(np.concatenate([curve.points_mm for curve in unpaced.curves]))
     assert axes_mm.query(host.util.arrayFromModelPoints(model) * TO_RAS)[0].max() < 1.2
     panel.logic.exportReport(result, tmp_path / "report.html")
@@ -46,7 +46,7 @@ def test_pacemaker_mar_says_when_there_is_no_lead_and_takes_a_raw_scan(raw):
     assert "No CT volume" in apply(panel)
     for name, text in {"rawScan": str(raw.path), "phases": "75", "size": "40 40 12", "spacing": "1 1 2"}.items():
         panel.controls[name].text = text
-    panel.controls["method"].currentText = "nmar"
+    choose(panel.controls["method"], "nmar")
     assert apply(panel) == "Done."
     assert panel.resultLabel.text.startswith("No metal was found")
     assert panel.logic.relatedNodes(panel.result(), "input")[0].GetSpacing() == (1, 1, 2)

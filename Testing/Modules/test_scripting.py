@@ -48,7 +48,8 @@ def test_untraced_points_stand_alone(vessels, segment):
     assert [line.name for line in vessels(points, trace=False).centerlines] == ["F 1", "F 2"]
 
 
-def test_process_traces_and_corrects_without_a_widget(host, moving, segment):
+def test_process_traces_and_corrects_without_a_widget(host, real_workers, moving, segment):
+    real_workers()
     logic = sys.modules["CoMPACTCorrection"].CoMPACTCorrectionLogic()
     ends = add_markups(cal.Centerline("ends", segment.points_mm[[0, -1]]), "Fiducial")
     point = add_markups(cal.Centerline("point", segment.points_mm[12]), "Fiducial")
@@ -101,16 +102,38 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     dependencies.ensure_dependencies()
     assert installed == ["torch>=2.4.1", *dependencies.PACKAGES]
     assert f"vtk=={metadata.version('vtk')}" in pins
-    settings = {}
-    store = SimpleNamespace(contains=settings.__contains__, setValue=settings.__setitem__)
-    monkeypatch.setattr(dependencies, "qt", SimpleNamespace(QSettings=lambda: store))
-    monkeypatch.setattr(dependencies.shutil, "which", lambda name: name)
-    monkeypatch.setattr(dependencies.metadata, "version", lambda name: "2.9.0+cu128")
-    for _ in range(2):
-        dependencies.ensure_dependencies()
-    assert installed[1 + len(dependencies.PACKAGES) :] == ["cupy-cuda12x[ctk]>=14"]
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     assert set(dependencies.PACKAGES) <= set(project["dependencies"])
+
+
+def test_cupy_is_offered_again_after_a_failure_or_an_upgrade_but_not_after_a_refusal(host, monkeypatch):
+    from CardiacArtifactLabUI import dependencies
+
+    settings = {}
+    store = SimpleNamespace(value=settings.get, setValue=settings.__setitem__)
+    app = {"testingEnabled": lambda: False, "revisionUserSettings": lambda: store}
+    monkeypatch.setattr(host, "app", SimpleNamespace(**app, temporaryPath=host.app.temporaryPath))
+    monkeypatch.setattr(dependencies.shutil, "which", lambda name: name)
+    monkeypatch.setattr(dependencies, "packages_are_missing", lambda: False)
+
+    def offers_in_one_start(torch_version, error):
+        def install(packages, requester):
+            offers.extend(packages)
+            raise error
+
+        offers = []
+        monkeypatch.setattr(dependencies, "_offered", set())
+        monkeypatch.setattr(dependencies, "_install", install)
+        monkeypatch.setattr(dependencies.metadata, "version", lambda name: torch_version)
+        for _ in range(2):
+            dependencies.ensure_dependencies()
+        return offers
+
+    failure, refusal = OSError("No network"), RuntimeError("User declined package installation")
+    assert offers_in_one_start("2.9.0+cu128", failure) == ["cupy-cuda12x[ctk]>=14"]
+    assert offers_in_one_start("2.9.0+cu128", refusal) == ["cupy-cuda12x[ctk]>=14"]
+    assert offers_in_one_start("2.9.0+cu128", refusal) == []
+    assert offers_in_one_start("2.13.0+cu130", refusal) == ["cupy-cuda13x[ctk]>=14"]
 
 
 def test_the_manuals_console_example_runs(host, monkeypatch, tmp_path, moving, segment, paced):

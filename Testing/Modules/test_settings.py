@@ -3,10 +3,12 @@ import pytest
 
 import CardiacArtifactLab as cal
 from support.settings import plain, unusual
-from support.slicer_host.actions import add_markups, apply, load_volume, open_panel
+from support.slicer_host.actions import add_markups, apply, choose, load_volume, open_panel
+
+PANELS = ["MotionArtifactScoring", "CoMPACTCorrection", "PacemakerMAR", "CBCTMotionReduction"]
 
 
-@pytest.mark.parametrize("name", ["MotionArtifactScoring", "CoMPACTCorrection", "PacemakerMAR", "CBCTMotionReduction"])
+@pytest.mark.parametrize("name", PANELS)
 def test_every_setting_arrives_from_the_panel_and_from_the_console(monkeypatch, tmp_path, name):
     node, curve = load_volume(cal.Volume(np.zeros((2, 2, 2)))), add_markups(cal.Centerline("RCA", np.eye(3)))
     received, expected = [], {}
@@ -29,9 +31,10 @@ def test_every_setting_arrives_from_the_panel_and_from_the_console(monkeypatch, 
             control.setCurrentNode(node)
             continue
         expected[setting.name], words = unusual(setting, tmp_path)
-        attribute = {"QCheckBox": "checked", "QSpinBox": "value", "QComboBox": "currentText", "QLineEdit": "text"}[
-            type(control).__name__
-        ]
+        if setting.choices:
+            choose(control, *words)
+            continue
+        attribute = {"QCheckBox": "checked", "QSpinBox": "value", "QLineEdit": "text"}[type(control).__name__]
         setattr(control, attribute, expected[setting.name] if attribute in ("checked", "value") else " ".join(words))
     assert apply(panel) == "Stopped."
     with pytest.raises(cal.InputError, match="Stopped"):
@@ -41,3 +44,11 @@ def test_every_setting_arrives_from_the_panel_and_from_the_console(monkeypatch, 
     assert received == [plain(expected)] * 2
     with pytest.raises(cal.InputError, match="Unknown option"):
         panel.logic.process(node, **nodes, colour="red")
+
+
+@pytest.mark.parametrize("name", [*PANELS, "SyntheticDataGenerator"])
+def test_choices_are_shown_in_words(name):
+    boxes = [control for control in open_panel(name).controls.values() if type(control).__name__ == "QComboBox"]
+    texts = [box.itemText(n) for box in boxes for n in range(box.count)]
+    assert "GPU if there is one" in texts
+    assert [text for text in texts if not text[:1].isupper() or text == "Auto"] == []

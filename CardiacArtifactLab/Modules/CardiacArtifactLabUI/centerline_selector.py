@@ -7,6 +7,13 @@ import slicer
 
 from .bridge import CENTERLINE_CLASSES
 from .controls import add_field
+from .result_set import referenced_nodes
+
+
+def ticked_nodes() -> list[Any]:
+    """In any panel."""
+    panels = slicer.util.getNodesByClass("vtkMRMLScriptedModuleNode")
+    return [node for panel in panels for role in ("centerline", "lead") for node in referenced_nodes(panel, role)]
 
 
 class CenterlineSelection:
@@ -27,12 +34,7 @@ class CenterlineSelection:
         return "centerline"
 
     def centerlineNodes(self) -> list[Any]:
-        node = self.parameters.parameterNode
-        chosen = (
-            node.GetNthNodeReference(self.centerlineRole(), n)
-            for n in range(node.GetNumberOfNodeReferences(self.centerlineRole()))
-        )
-        return [line for line in chosen if line is not None]
+        return referenced_nodes(self.parameters.parameterNode, self.centerlineRole())
 
     def setCenterlineNodes(self, nodes: list[Any]) -> None:
         with slicer.util.NodeModify(self.parameters.parameterNode) as node:

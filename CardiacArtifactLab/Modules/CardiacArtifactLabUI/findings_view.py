@@ -2,17 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import qt
 import slicer
 
 from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 
-from .bridge import browser_of, phase_names, transformed
+from .bridge import browser_of, phase_names, placement_of, transformed
 from .controls import add_field, button, row_of
 from .job_controls import JobControls
 from .report_button import report_button
-from .result_set import related_node, related_nodes, show_models_of, table_rows
+from .result_set import related_node, related_nodes, table_rows
 
 
 class FindingsView:
@@ -40,7 +39,7 @@ class FindingsView:
     def show(self, result: Any) -> None:
         self._result = result
         findings = related_node(result, "findings")
-        rows = table_rows(findings) if findings else []
+        rows = sorted(table_rows(findings), key=lambda row: -row["Peak level"]) if findings else []
         if rows != self._rows:
             self._rows = rows
             self._fill_table()
@@ -63,11 +62,9 @@ class FindingsView:
         self.table.resizeColumnsToContents()
 
     def bring_into_view(self) -> None:
-        show_models_of(self._result)
         if self._rows:
-            worst = int(np.argmax([row["Peak level"] for row in self._rows]))
-            self.table.selectRow(worst)
-            self._jump(worst, 0)
+            self.table.selectRow(0)
+            self._jump(0, 0)
 
     def _scan(self) -> Any:
         """The input volume, or the volume that stands for an input sequence."""
@@ -108,7 +105,7 @@ class FindingsView:
                 slicer.util.setSliceViewerLayers(background=volume)
         placed = self._scan() or related_node(self._result, "vessels")
         local_ras = RAS_TO_LPS * [finding[axis] for axis in "xyz"]
-        world_ras = transformed([local_ras], placed and placed.GetParentTransformNode(), None)[0]
+        world_ras = transformed([local_ras], placement_of(placed), None)[0]
         slicer.modules.markups.logic().JumpSlicesToLocation(*world_ras.tolist(), True)
 
     def _show_plot(self) -> None:

@@ -1,7 +1,6 @@
 """The logic of the Synthetic Data Generator: simulations, their preview, datasets and training."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from CardiacArtifactLab.core.centerline import RAS_TO_LPS
 from CardiacArtifactLab.core.errors import InputError
 from CardiacArtifactLab.generator.results import PARAMETERS, Simulation
 from CardiacArtifactLab.generator.settings import draw_settings
+from CardiacArtifactLab.jobs.learning import validation_losses
 
 from .bridge import (
     absolute,
@@ -41,7 +41,7 @@ def _build_nodes(simulation: Simulation, source: Any) -> Any:
     if kind != "phantom":
         results.add_volume("truth", f"{name} truth", simulation.truth, window_hu=window_hu)
     if kind == "leads":
-        add_lead_segmentation(results, f"{name} labels", simulation.labels["leads"])
+        add_lead_segmentation(results, f"{name} labels", simulation.labels["leads"], simulation.centerlines)
         model = add_lead_model(results, f"{name} model", simulation.centerlines)
         add_beat(results, f"{name} beat", model, simulation.beat, simulation.parameters["settings"]["phase_percent"])
     elif kind == "breathing":
@@ -145,7 +145,7 @@ class GeneratorLogic(JobLogic):
             "dataset": absolute(dataset),
             "start_from": "shipped" if fineTune else None,
         }
-        return Job("learning.call", {"name": "train", "options": options | settings}, [], lambda _: options["out"])
+        return Job("learning.train", {"options": options | settings}, [], lambda _: options["out"])
 
     def startEvaluation(
         self, task: str, *, model: str | None = None, dataset: str | None = None, **settings: Any
@@ -156,8 +156,4 @@ class GeneratorLogic(JobLogic):
 
     def validationLosses(self, model: str) -> list[float]:
         """Of every finished round so far, one ensemble member after another."""
-        try:
-            card = json.loads((Path(_needed(model, "model")) / "card.json").read_bytes())
-            return [loss for member in card["members"] for loss in member["validation_losses"]]
-        except (OSError, ValueError, KeyError, TypeError):
-            return []
+        return validation_losses(absolute(model) or "") if model else []

@@ -24,6 +24,8 @@ class Job:
         self, name: str, arguments: dict[str, Any], inputs: Sequence[Any], build: Callable[[Any], Any]
     ) -> None:
         self.fraction, self.step = 0.0, "Starting"
+        self.facts: dict[str, Any] = {}
+        """What the job last told about its work, besides its progress."""
         self.log: list[str] = []
         self.warnings: list[str] = []
         self.output: Any = None
@@ -72,7 +74,7 @@ class Job:
             else:
                 if event["step"] != self.step:
                     self.log.append(event["step"])
-                self.fraction, self.step = event["fraction"], event["step"]
+                self.fraction, self.step, self.facts = event["fraction"], event["step"], event["facts"]
 
     def _finish(self, exit_code: int) -> None:
         self.log += self._process.output().splitlines()

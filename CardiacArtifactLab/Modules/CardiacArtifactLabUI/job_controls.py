@@ -7,13 +7,23 @@ from contextlib import contextmanager
 from typing import Any
 
 import qt
+import slicer
 
 from CardiacArtifactLab.core.errors import InputError, InputWarning
 
 from .controls import button, plain_label, row_of, section
+from .dependencies import packages_are_missing
 from .job import Job
 
 POLL_INTERVAL_MS = 100
+APPLY_STYLE = (
+    "QPushButton { font-weight: bold; padding: 8px; border-radius: 3px; color: white; background: #2569c3; }"
+    "QPushButton:pressed { background: #194a8a; } QPushButton:disabled { background: #9aa5b3; }"
+)
+INSTALLING = (
+    "Python packages have to be installed first. PyTorch can be several gigabytes. Slicer may not respond meanwhile, "
+    "and the installation cannot be cancelled."
+)
 
 
 class JobControls:
@@ -23,7 +33,9 @@ class JobControls:
         self.cancelButton = button("Cancel", "Stop, and leave the scene as it was.", self.cancel)
         self.progressBar, self.messageLabel, self.logView = qt.QProgressBar(), plain_label(), qt.QPlainTextEdit()
         self.logView.readOnly = True
-        layout.addLayout(row_of(self.applyButton, self.cancelButton))
+        self.applyButton.styleSheet = APPLY_STYLE
+        layout.addLayout(row := row_of(self.applyButton, self.cancelButton))
+        row.setStretch(0, 1)
         layout.addWidget(self.progressBar)
         layout.addWidget(self.messageLabel)
         self._timer = qt.QTimer()
@@ -50,7 +62,10 @@ class JobControls:
             self.say(f"Unexpected error: {error}. Slicer's error log has the details.", is_error=True)
 
     def run(
-        self, start: Callable[[], Job], succeeded: Callable[[Any], None], meanwhile: Callable[[], None] = lambda: None
+        self,
+        start: Callable[[], Job],
+        succeeded: Callable[[Any], None],
+        meanwhile: Callable[[Job], None] = lambda job: None,
     ) -> None:
         if self._busy:
             return
@@ -59,6 +74,9 @@ class JobControls:
         self._succeeded, self._meanwhile = succeeded, meanwhile
         self.logView.clear()
         with self.showing_errors():
+            if packages_are_missing():
+                self.say(INSTALLING)
+                slicer.app.processEvents()
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
                 self.job = start()
@@ -75,7 +93,9 @@ class JobControls:
 
     def _set_busy(self, busy: bool) -> None:
         self._busy = busy
-        self.applyButton.enabled, self.cancelButton.enabled = not busy, busy
+        self.applyButton.enabled, self.cancelButton.enabled = not busy, self.job is not None
+        # Until the job has started, nothing tells how far it is.
+        self.progressBar.setRange(0, 100 if self.job else 0)
         self.progressBar.visible, self.progressBar.value = busy, 0
 
     def _poll(self) -> None:
@@ -90,7 +110,7 @@ class JobControls:
             self.progressBar.value = round(100 * job.fraction)
             self.say(job.step)
             with self.showing_errors():
-                self._meanwhile()
+                self._meanwhile(job)
             self._timer.start()
             return
         self.job = None

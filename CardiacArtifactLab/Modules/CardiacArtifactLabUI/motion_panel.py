@@ -8,7 +8,7 @@ import slicer
 from .centerline_selector import CenterlineSelection
 from .controls import add_field, plain_label
 from .findings_view import FindingsView
-from .result_set import message_of, related_nodes
+from .result_set import PREFIX, message_of, referenced_nodes, related_nodes
 from .volume_panel import VolumePanel, listed_nodes
 
 
@@ -38,8 +38,28 @@ class MotionPanel(VolumePanel, CenterlineSelection):
 
     def enter(self) -> None:
         super().enter()
-        if self.parameters is not None and not self.centerlineNodes():
-            self.setCenterlineNodes(listed_nodes("vtkMRMLMarkupsCurveNode"))
+        if self.parameters is not None:
+            self._suggestCenterlines()
+
+    def _suggestCenterlines(self) -> None:
+        """Slicer enters a module at every switch, so only the curves that are new since the last one are ticked."""
+        metal = slicer.mrmlScene.GetSingletonNode("PacemakerMAR", "vtkMRMLScriptedModuleNode")
+        drawn_leads = referenced_nodes(metal, "centerline") if metal else []
+        known = referenced_nodes(self.parameters.parameterNode, "seenCurve")
+        new = [curve for curve in self._noteCurves() if curve not in known + drawn_leads]
+        if not self.centerlineNodes():
+            # Of the curves that a job makes, only leads have a role.
+            self.setCenterlineNodes([curve for curve in new if not curve.GetAttribute(PREFIX + "Role")])
+
+    def exit(self) -> None:
+        if self.parameters is not None:
+            self._noteCurves()
+
+    def _noteCurves(self) -> list[Any]:
+        curves = listed_nodes("vtkMRMLMarkupsCurveNode")
+        for number, curve in enumerate(curves):
+            self.parameters.parameterNode.SetNthNodeReferenceID("seenCurve", number, curve.GetID())
+        return curves
 
     def showParameters(self) -> None:
         self.showCenterlines()

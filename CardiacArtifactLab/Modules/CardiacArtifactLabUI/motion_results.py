@@ -11,6 +11,7 @@ from CardiacArtifactLab.report.tables import score_rows, vector_rows
 
 from .result_set import RAW_NAME, ResultSet
 from .vessel_display import add_coloured_vessels, add_motion_arrows, add_score_plot, add_seams
+from .view_control import SIDE_BY_SIDE
 
 OUTLINE_COLOURS = {"Heart": (0.86, 0.37, 0.34), "Aorta": (0.95, 0.77, 0.3), "Still wall": (0.35, 0.55, 0.85)}
 
@@ -34,7 +35,8 @@ def _add_shared(results: ResultSet, done: dict[str, Any]) -> None:
         for line in done[role]:
             results.add_curve(role, line)
     for name, volume in done["straightened"]:
-        results.add_volume("straightened", f"{name} straightened", volume, placed=False)
+        node = results.add_volume("straightened", f"{name} straightened", volume, placed=False)
+        node.SetAttribute(SIDE_BY_SIDE, "1" if isinstance(done["result"], MotionCorrection) else None)
     if (outline := done["result"].outline) is not None:
         segments = {label: (title, OUTLINE_COLOURS[title]) for title, label in OUTLINE_LABELS.items()}
         results.add_segmentation("Heart outline", outline, segments)
@@ -85,7 +87,8 @@ def build_correction_nodes(done: dict[str, Any], source: Any, reference: Any) ->
     ]
     results.add_table("findings", f"{name} findings", findings)
     add_coloured_vessels(results, f"{name} corrected vessels", [vessel.after for vessel in vessels])
-    results.add_volume("axial", f"{name} axial, before and after", done["axial"], placed=False)
+    axial = results.add_volume("axial", f"{name} axial, before and after", done["axial"], placed=False)
+    axial.SetAttribute(SIDE_BY_SIDE, "1")
     results.add_text("protocol", f"{name} protocol", _shots_message(correction))
     add_seams(results, f"{name} shot boundaries", correction)
     add_motion_arrows(results, f"{name} motion arrows", vessels)

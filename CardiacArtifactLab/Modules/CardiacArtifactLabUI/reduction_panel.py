@@ -6,7 +6,7 @@ import slicer
 
 from .controls import comparison_slider, plain_label
 from .report_button import report_button
-from .result_set import message_of, related_node, show_models_of
+from .result_set import message_of, related_node
 from .setting_controls import operation_parameters
 from .volume_panel import VolumePanel
 
@@ -43,4 +43,3 @@ class ReductionPanel(VolumePanel):
         self.showLayers()
         if related_node(self.result(), "reconstruction"):
             slicer.util.setSliceViewerLayers(fit=True)
-        show_models_of(self.result())

@@ -23,13 +23,17 @@ HEART_WINDOW_HU, CHEST_WINDOW_HU = (900, 200), (1400, -300)
 RAW_NAME = "Raw scan"
 
 
+def referenced_nodes(node: Any, role: str) -> list[Any]:
+    nodes = (node.GetNthNodeReference(role, n) for n in range(node.GetNumberOfNodeReferences(role)))
+    return [other for other in nodes if other is not None]
+
+
 def related_nodes(main: Any, role: str) -> list[Any]:
     if main is None:
         return []
     if int(main.GetAttribute(PREFIX + "FormatVersion") or 0) > FORMAT_VERSION:
         raise InputError(f"'{main.GetName()}' was made by a newer release. Update CardiacArtifactLab.")
-    nodes = (main.GetNthNodeReference(PREFIX + role, n) for n in range(main.GetNumberOfNodeReferences(PREFIX + role)))
-    return [node for node in nodes if node is not None]
+    return referenced_nodes(main, PREFIX + role)
 
 
 def related_node(main: Any, role: str) -> Any:
@@ -38,18 +42,6 @@ def related_node(main: Any, role: str) -> Any:
 
 def message_of(main: Any) -> str:
     return (main and main.GetAttribute(PREFIX + "Message")) or ""
-
-
-def show_models_of(main: Any) -> None:
-    """Hide the models and outlines of earlier results, which lie in the same places."""
-    own = [
-        model
-        for role in ("vessels", "arrows", "seams", "leads", "segmentation", "curves", "skipped")
-        for model in related_nodes(main, role)
-    ]
-    for model in slicer.util.getNodesByClass("vtkMRMLDisplayableNode"):
-        if model.GetAttribute(PREFIX + "Role"):
-            model.SetDisplayVisibility(model in own)
 
 
 def export_report(main: Any, path: FilePath) -> None:
@@ -64,6 +56,11 @@ def table_rows(node: Any) -> list[dict[str, Any]]:
     return [{column.GetName(): column.GetValue(row) for column in columns} for row in range(table.GetNumberOfRows())]
 
 
+def _free_name(name: str) -> str:
+    """Slicer would also number a name that only a deleted node has had."""
+    return slicer.mrmlScene.GenerateUniqueName(name) if slicer.mrmlScene.GetFirstNodeByName(name) else name
+
+
 class ResultSet:
     """`reference` is the input volume, whose transform and window the results take; None for new data."""
 
@@ -72,7 +69,7 @@ class ResultSet:
         self._roles: list[tuple[str, Any]] = []
 
     def add(self, role: str, class_name: str, name: str) -> Any:
-        node = slicer.mrmlScene.AddNewNodeByClass(class_name, slicer.mrmlScene.GenerateUniqueName(name))
+        node = slicer.mrmlScene.AddNewNodeByClass(class_name, _free_name(name))
         self._roles.append((role, node))
         return node
 
@@ -95,6 +92,8 @@ class ResultSet:
 
     def add_curve(self, role: str, line: Centerline) -> Any:
         node = self.add_placed(role, "vtkMRMLMarkupsCurveNode", line.name)
+        # The name is the vessel's in every later table, and the folder tells the results apart.
+        node.SetName(line.name)
         node.CreateDefaultDisplayNodes()
         node.GetDisplayNode().SetPropertiesLabelVisibility(False)
         node.GetDisplayNode().SetGlyphScale(1.0)
@@ -188,6 +187,7 @@ class ResultSet:
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
         study = study_of(self._reference)
         folder = hierarchy.CreateFolderItem(study or hierarchy.GetSceneItemID(), self._title)
+        hierarchy.SetItemAttribute(folder, PREFIX + "Result", "1")
         main.SetAttribute(PREFIX + "FormatVersion", str(FORMAT_VERSION))
         for role, node in self._roles:
             if node is not main:

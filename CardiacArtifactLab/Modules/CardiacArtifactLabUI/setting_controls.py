@@ -9,6 +9,7 @@ import slicer
 from slicer.parameterNodeWrapper import Choice, WithinRange, parameterNodeWrapper
 
 from CardiacArtifactLab.core.centerline import Centerline
+from CardiacArtifactLab.core.errors import InputError
 from CardiacArtifactLab.core.volume import Volume
 from CardiacArtifactLab.operations.declaration import Operation
 from CardiacArtifactLab.operations.setting import Setting
@@ -22,13 +23,14 @@ def stored_settings(operation: Operation) -> list[Setting]:
 
 
 def _storage(setting: Setting) -> tuple[Any, Any, Callable[[], Any]]:
-    """The parameter's type and default, and what makes its control. Whatever may be left empty is typed as text."""
+    """The parameter's type and default, and what makes its control. A number that may be left out is typed as text."""
     if setting.kind is Volume:
         return slicer.vtkMRMLScalarVolumeNode, None, lambda: node_selector("vtkMRMLScalarVolumeNode")
     if setting.kind is bool:
         return bool, setting.default, qt.QCheckBox
-    if setting.default is not None and setting.choices:
-        return Annotated[str, Choice(list(setting.choices))], str(setting.default), qt.QComboBox
+    if setting.choices:
+        choices = [""] * (setting.default is None) + list(setting.choices)
+        return Annotated[str, Choice(choices)], str(setting.default or ""), qt.QComboBox
     if setting.default is not None and setting.limits and (setting.kind, setting.count) == (int, 1):
         return Annotated[int, WithinRange(*setting.limits)], setting.default, qt.QSpinBox
     return str, "", line_edit
@@ -44,6 +46,7 @@ def operation_parameters(operation: Operation) -> Callable[[type], Any]:
             "result": slicer.vtkMRMLScalarVolumeNode,
         }
         parameters.__annotations__ = usual | parameters.__annotations__
+        parameters.__annotations__["output"] = parameters.__annotations__["result"]
         for setting in stored_settings(operation):
             parameters.__annotations__[setting.scene_name], default, _ = _storage(setting)
             if default is not None:
@@ -51,6 +54,17 @@ def operation_parameters(operation: Operation) -> Callable[[type], Any]:
         return parameterNodeWrapper(parameters)
 
     return wrap
+
+
+def mend_typed_choices(operation: Operation, node: Any) -> None:
+    """Release 0.2.0 took an optional choice as free text, which Slicer cannot show in a box."""
+    for setting in operation.settings:
+        if setting.choices and setting.default is None and (typed := node.GetParameter(setting.scene_name)):
+            try:
+                choice = str(setting.checked(setting.parse(typed)) or "")
+            except InputError:
+                choice = ""
+            node.SetParameter(setting.scene_name, choice)
 
 
 def add_setting(form: Any, setting: Setting) -> Any:

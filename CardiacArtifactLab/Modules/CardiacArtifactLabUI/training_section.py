@@ -60,9 +60,6 @@ class TrainingSection:
         folder = chosen.model.strip()
         options = {"dataset": chosen.dataset.strip(), "fineTune": chosen.fineTune, "rounds": chosen.rounds}
 
-        def plot(*_: Any) -> None:
-            self._plot(logic.validationLosses(folder))
-
         def start() -> Job:
             if not options["dataset"] and (chosen.cases + chosen.noiseHu + chosen.blurMm + chosen.edgeGain).strip():
                 raise InputError(
@@ -70,7 +67,11 @@ class TrainingSection:
                 )
             return logic.startTraining(chosen.task, folder, seed=chosen.seed, device=chosen.device, **options)
 
-        self._panel.jobControls.run(start, plot, plot)
+        self._panel.jobControls.run(
+            start,
+            lambda _: self._plot(logic.validationLosses(folder)),
+            lambda job: self._plot(job.facts.get("losses", [])),
+        )
 
     def _plot(self, losses: list[float]) -> None:
         if not losses:

@@ -9,11 +9,11 @@ from CardiacArtifactLab.operations.common import READING
 from CardiacArtifactLab.operations.setting import Setting
 
 from .bridge import sequence_of
-from .controls import add_field, add_path_field, button, node_selector, section
+from .controls import add_field, add_path_field, button, node_selector, row_of, section
 from .job import Job
 from .panel import JobPanel
 from .sample_data import start_sample
-from .setting_controls import add_setting, stored_settings, value_of
+from .setting_controls import add_setting, mend_typed_choices, stored_settings, value_of
 
 
 def listed_nodes(class_name: str) -> list[Any]:
@@ -34,7 +34,8 @@ class VolumePanel(JobPanel):
         self.addFurtherInputs(form)
         self._addSettings(form, lambda setting: setting.basic)
         self.sampleButton = button("Load sample phantom", "Generate a scan with this artifact.", self.onLoadSample)
-        form.addRow("", self.sampleButton)
+        form.addRow("", row := row_of(self.sampleButton))
+        row.addStretch(1)
 
     def addFurtherInputs(self, form: Any) -> None:
         """The controls between the volume and the sample button."""
@@ -52,6 +53,9 @@ class VolumePanel(JobPanel):
         for setting in filter(belongs, stored_settings(self.logic.operation)):
             self.controls[setting.scene_name] = add_setting(form, setting)
 
+    def mendParameters(self, node: Any) -> None:
+        mend_typed_choices(self.logic.operation, node)
+
     def settings(self) -> dict[str, Any]:
         """The keywords of the logic's `start`."""
         return {setting.name: value_of(setting, self.parameters) for setting in stored_settings(self.logic.operation)}
@@ -60,7 +64,7 @@ class VolumePanel(JobPanel):
         return self.logic.start(self.source(), **self.settings())
 
     def source(self) -> Any:
-        return self.parameters.rawScan.strip() or self.parameters.inputVolume
+        return self.parameters.rawScan.strip() or self.parameters.parameterNode.GetNodeReference("inputVolume")
 
     def enter(self) -> None:
         """Suggest inputs, so that one Apply is enough."""

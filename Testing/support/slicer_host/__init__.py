@@ -12,6 +12,7 @@ from pathlib import Path
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 import slicer
+import vtk
 from PySide6 import QtCore, QtWidgets
 
 from . import parameter_wrapper, pythonqt, scripted_module, services, widgets
@@ -63,13 +64,32 @@ class ModuleManager(QtCore.QObject):
         return getattr(slicer.modules, name.lower(), None)
 
 
+class LayoutManager:
+    def __init__(self, logic):
+        self.mrmlSliceLogics, self._widgets = logic.GetSliceLogics, {}
+        for name in SLICE_VIEWS:
+            view, text = logic.GetSliceLogicByLayoutName(name), vtk.vtkCornerAnnotation()
+            window = types.SimpleNamespace(cornerAnnotation=lambda text=text: text, scheduleRender=lambda: None)
+            self._widgets[name] = types.SimpleNamespace(
+                sliceView=lambda window=window: window,
+                mrmlSliceNode=view.GetSliceNode,
+                mrmlSliceCompositeNode=view.GetSliceCompositeNode,
+            )
+
+    def sliceViewNames(self):
+        return tuple(self._widgets)
+
+    def sliceWidget(self, name):
+        return self._widgets[name]
+
+
 class Application(QtCore.QObject):
     startupCompleted = QtCore.Signal()
     temporaryPath = widgets.stored(str, "temporaryPath", "")
 
     def __init__(self, logic):
         super().__init__()
-        self._logic, self._manager = logic, ModuleManager()
+        self._logic, self._manager, self._layout = logic, ModuleManager(), LayoutManager(logic)
 
     def processEvents(self):
         QtWidgets.QApplication.processEvents()
@@ -81,7 +101,7 @@ class Application(QtCore.QObject):
         return self._logic
 
     def layoutManager(self):
-        return types.SimpleNamespace(mrmlSliceLogics=self._logic.GetSliceLogics)
+        return self._layout
 
     def setOverrideCursor(self, cursor):
         QtWidgets.QApplication.setOverrideCursor(cursor)
@@ -94,8 +114,6 @@ class Application(QtCore.QObject):
 
 
 def _start_mrml(home):
-    import vtk
-
     scene, application = slicer.vtkMRMLScene(), slicer.vtkSlicerApplicationLogic()
     files = slicer.vtkDataIOManager()
     files.SetCacheManager(slicer.vtkCacheManager())

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk
 
 import CardiacArtifactLab as cal
 
@@ -69,3 +71,29 @@ def slice_centre_ras():
         for name in ("Yellow", "Green", "Red")
     }
     return np.array([matrix.GetElement(axis, 3) for axis, matrix in enumerate(offsets.values())])
+
+
+def choose(box, keyword):
+    """The panels show words, and keep each keyword as its item's tool tip."""
+    box.setCurrentIndex([box.itemData(n, sys.modules["qt"].Qt.ToolTipRole) for n in range(box.count)].index(keyword))
+
+
+def slice_label(name="Red"):
+    text = slicer.app.layoutManager().sliceWidget(name).sliceView().cornerAnnotation()
+    return text.GetText(text.UpperEdge) or ""
+
+
+def add_acquisition_transform(node, shifts_ras):
+    """A vector at each corner of each slice."""
+    vectors, grid, axes = vtk.vtkImageData(), slicer.vtkOrientedGridTransform(), vtk.vtkMatrix4x4()
+    vectors.SetOrigin(node.GetOrigin())
+    vectors.SetDimensions(2, 2, len(shifts_ras))
+    vectors.SetSpacing(np.multiply(node.GetSpacing(), [*node.GetImageData().GetDimensions()[:2], 1]))
+    vectors.GetPointData().SetScalars(numpy_to_vtk(np.repeat(shifts_ras, 4, axis=0), deep=True))
+    node.GetIJKToRASDirectionMatrix(axes)
+    grid.SetGridDirectionMatrix(axes)
+    grid.SetDisplacementGridData(vectors)
+    transform = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLGridTransformNode")
+    transform.SetAndObserveTransformToParent(grid)
+    node.SetAndObserveTransformNodeID(transform.GetID())
+    return transform

@@ -12,7 +12,6 @@ WIDGET_VALUES = {
     "QSlider": ("value", "valueChanged"),
     "QDoubleSpinBox": ("value", "valueChanged"),
     "QLineEdit": ("text", "textChanged"),
-    "QComboBox": ("currentText", "currentIndexChanged"),
 }
 
 
@@ -59,8 +58,13 @@ class Parameter:
             return widget.currentNode, widget.setCurrentNode, widget.currentNodeChanged
         if isinstance(self.rule, Choice):
             widget.clear()
-            widget.addItems(self.rule.choices)
-        elif isinstance(self.rule, WithinRange):
+            widget.addItems(choices := self.rule.choices)
+            return (
+                lambda: choices[widget.currentIndex],
+                lambda new: widget.setCurrentIndex(choices.index(new)),
+                widget.currentIndexChanged,
+            )
+        if isinstance(self.rule, WithinRange):
             widget.setRange(self.rule.minimum, self.rule.maximum)
         value, signal = WIDGET_VALUES[type(widget).__name__]
         return (

@@ -43,12 +43,14 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     nodeTypes = stored("QStringList", "nodeTypes", [], "_refresh")
     noneEnabled = stored(bool, "noneEnabled", False, "_refresh")
     showChildNodeTypes = stored(bool, "showChildNodeTypes", True, "_refresh")
+    noneDisplay = stored(str, "noneDisplay", "None", "_show")
     addEnabled = stored(bool, "addEnabled", True)
     removeEnabled = stored(bool, "removeEnabled", True)
 
     def __init__(self):
         super().__init__()
         self._scene, self._nodes, self._current = None, [], None
+        self._attributes = {}
         self._box = _fill_with(self, QtWidgets.QComboBox())
 
     def setMRMLScene(self, scene):
@@ -57,18 +59,28 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
             scene.AddObserver(event, lambda *_: self._refresh(), 1.0)
         self._refresh()
 
+    def addAttribute(self, node_type, name, value):
+        self._attributes[node_type] = name, value
+
     def _accepts(self, node):
+        if (wanted := self._attributes.get(node.GetClassName())) and node.GetAttribute(wanted[0]) != wanted[1]:
+            return False
         matches = node.IsA if self.showChildNodeTypes else node.GetClassName().__eq__
         return not node.GetHideFromEditors() and any(map(matches, self.nodeTypes))
 
     def _refresh(self):
-        self._nodes = [node for node in self._scene.GetNodes() if self._accepts(node)] if self._scene else []
+        self._list_nodes()
         self.setCurrentNode(self._current)
+
+    def _list_nodes(self):
+        self._nodes = [node for node in self._scene.GetNodes() if self._accepts(node)] if self._scene else []
 
     def currentNode(self):
         return self._current
 
     def setCurrentNode(self, node):
+        if self._attributes:  # The real one watches the nodes that it filters by an attribute.
+            self._list_nodes()
         if node not in self._nodes:
             node = None if self.noneEnabled else next(iter(self._nodes), None)
         changed, self._current = node is not self._current, node
@@ -77,7 +89,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
             self.currentNodeChanged.emit(node)
 
     def _caption(self):
-        return self._current.GetName() if self._current else "None"
+        return self._current.GetName() if self._current else self.noneDisplay
 
     def _show(self):
         self._box.clear()

@@ -5,6 +5,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/breathing_display.py
     CardiacArtifactLabUI/bridge.py
     CardiacArtifactLabUI/centerline_selector.py
+    CardiacArtifactLabUI/choice_words.py
     CardiacArtifactLabUI/controls.py
     CardiacArtifactLabUI/dependencies.py
     CardiacArtifactLabUI/findings_view.py
@@ -22,6 +23,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/panel.py
     CardiacArtifactLabUI/process.py
     CardiacArtifactLabUI/reduction_panel.py
+    CardiacArtifactLabUI/replacing.py
     CardiacArtifactLabUI/report_button.py
     CardiacArtifactLabUI/result_set.py
     CardiacArtifactLabUI/sample_data.py
@@ -29,6 +31,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLabUI/shapes.py
     CardiacArtifactLabUI/training_section.py
     CardiacArtifactLabUI/vessel_display.py
+    CardiacArtifactLabUI/view_control.py
     CardiacArtifactLabUI/volume_panel.py
   RESOURCES
     Resources/Icons/BreathingChestPhantom.png

@@ -6,21 +6,23 @@ from pathlib import Path
 
 import numpy as np
 import vtk
-from matplotlib.figure import Figure
+from PIL import Image, ImageDraw
 from vtk.util.numpy_support import vtk_to_numpy
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.report.vessel_figure import vessel_figure
 from support import slicer_host
-from support.slicer_host.actions import apply, wait_for
+from support.slicer_host.actions import apply, choose, slice_label, wait_for
 
 OUT = Path(__file__).parents[1] / "Resources" / "Screenshots"
 slicer = slicer_host.slicer
+HEIGHT = 760
+SIDE = HEIGHT // 2
 
 
 def panel_picture(panel):
     frame = panel.parent.native
-    frame.resize(520, 660)
+    frame.resize(520, HEIGHT)
     frame.show()
     slicer.app.processEvents()
     image = frame.grab().toImage()
@@ -29,16 +31,17 @@ def panel_picture(panel):
 
 def slice_picture(field_mm):
     view = slicer.app.applicationLogic().GetSliceLogicByLayoutName("Red")
-    view.GetSliceNode().SetDimensions(330, 330, 1)
+    view.GetSliceNode().SetDimensions(SIDE, SIDE, 1)
     view.GetSliceNode().SetFieldOfView(field_mm, field_mm, 1)
     view.UpdatePipeline()
     source = view.GetImageDataConnection().GetProducer()
     source.Update()
-    return (
-        vtk_to_numpy(source.GetOutputDataObject(0).GetPointData().GetScalars())
-        .reshape(330, 330, -1)[::-1, :, :3]
-        .copy()
+    pixels = vtk_to_numpy(source.GetOutputDataObject(0).GetPointData().GetScalars()).reshape(SIDE, SIDE, -1)
+    # The host has no window for its slice views, so their label is drawn here.
+    ImageDraw.Draw(picture := Image.fromarray(pixels[::-1, :, :3])).text(
+        (SIDE / 2, 6), slice_label(), anchor="ma", font_size=18, stroke_width=1, stroke_fill="black"
     )
+    return np.array(picture)
 
 
 def open_3d_view():
@@ -49,7 +52,7 @@ def open_3d_view():
         vtk.vtkRenderWindow(),
     )
     window.SetOffScreenRendering(True)
-    window.SetSize(660, 660)
+    window.SetSize(HEIGHT, HEIGHT)
     window.AddRenderer(renderer)
     interactor = vtk.vtkRenderWindowInteractor()
     interactor.SetRenderWindow(window)
@@ -62,20 +65,22 @@ def open_3d_view():
         factory.RegisterDisplayableManager(name)
     group.Initialize(factory, renderer)
     group.SetMRMLDisplayableNode(view)
+    renderer.SetActiveCamera(camera := slicer.mrmlScene.AddNewNodeByClass("vtkMRMLCameraNode").GetCamera())
+    camera.SetPosition(-150, 400, 300)
+    camera.SetViewUp(0, 0, 1)
     renderer.SetBackground(0.2, 0.22, 0.32)
     return window, renderer, group, interactor
 
 
-def models_picture(view, models):
+def models_picture(view):
+    """Through the camera that the panel aimed."""
     window, renderer, *_ = view
-    renderer.GetActiveCamera().SetPosition(-150, 400, 300)
-    renderer.GetActiveCamera().SetViewUp(0, 0, 1)
-    renderer.ResetCamera(models[0].GetPolyData().GetBounds())
+    renderer.ResetCameraClippingRange()
     window.Render()
     capture = vtk.vtkWindowToImageFilter()
     capture.SetInput(window)
     capture.Update()
-    return vtk_to_numpy(capture.GetOutput().GetPointData().GetScalars()).reshape(660, 660, -1)[::-1, :, :3].copy()
+    return vtk_to_numpy(capture.GetOutput().GetPointData().GetScalars()).reshape(HEIGHT, HEIGHT, -1)[::-1, :, :3].copy()
 
 
 def before_and_after(panel, field_mm):
@@ -95,10 +100,7 @@ def on_its_sample(name):
 
 
 def save(name, *columns):
-    pixels = np.hstack(columns)
-    figure = Figure(figsize=np.array(pixels.shape[1::-1]) / 100, dpi=100)
-    figure.figimage(pixels)
-    figure.savefig(OUT / name)
+    Image.fromarray(np.hstack(columns)).save(OUT / name, optimize=True)
 
 
 def motion(view):
@@ -106,11 +108,10 @@ def motion(view):
 
     correction = slicer.util.getModuleWidget("CoMPACTCorrection")
     scoring = on_its_sample("MotionArtifactScoring")
-    vessels = scoring.logic.relatedNodes(scoring.parameters.result, "vessels")
-    save("scoring.png", panel_picture(scoring), models_picture(view, vessels))
+    save("scoring.png", panel_picture(scoring), models_picture(view))
     correction.enter()
     assert apply(correction) == "Done."
-    save("correction.png", panel_picture(correction), before_and_after(correction, 60), models_picture(view, vessels))
+    save("correction.png", panel_picture(correction), before_and_after(correction, 60), models_picture(view))
 
     rca = vessels_from_nodes(correction.centerlineNodes()[0], None, False).centerlines
     volumes = {"Before": correction.parameters.inputVolume, "After": correction.parameters.result}
@@ -122,9 +123,9 @@ def motion(view):
 
 def pacemaker(view):
     panel = on_its_sample("PacemakerMAR")
-    leads, curves = (panel.logic.relatedNodes(panel.result(), role) for role in ("leads", "curves"))
+    curves = panel.logic.relatedNodes(panel.result(), "curves")
     slicer.modules.markups.logic().JumpSlicesToLocation(*curves[-1].GetNthControlPointPosition(22), True)
-    save("pacemaker.png", panel_picture(panel), before_and_after(panel, 90), models_picture(view, leads))
+    save("pacemaker.png", panel_picture(panel), before_and_after(panel, 90), models_picture(view))
 
 
 def cone_beam(view):
@@ -133,8 +134,16 @@ def cone_beam(view):
     save("cone-beam.png", panel_picture(panel), before_and_after(panel, 380))
 
 
+def generator(view):
+    panel = slicer.util.getModuleWidget("SyntheticDataGenerator")
+    choose(panel.controls["kind"], "leads")
+    panel.controls["sinusLead"].checked, panel.controls["seed"].value = True, 1
+    assert apply(panel) == "Done."
+    save("generator.png", panel_picture(panel), before_and_after(panel, 170), models_picture(view))
+
+
 with tempfile.TemporaryDirectory() as scratch:
     slicer_host.start(Path(cal.__file__).parent / "Modules", Path(scratch))
     view_3d = open_3d_view()
-    for name in sys.argv[1:] or ("motion", "pacemaker", "cone_beam"):
+    for name in sys.argv[1:] or ("motion", "pacemaker", "cone_beam", "generator"):
         globals()[name](view_3d)

@@ -7,8 +7,8 @@ from ..core.volume import Volume, crop_around, reorient
 from ..motion.results import OUTLINE_LABELS, MotionCorrection
 from .comparison_figure import comparison_figure
 from .vessel_figure import WINDOW_HU
-from .views import VESSEL_MARGIN_MM
 
+MARGIN_MM = 25.0
 AXIAL_COUNT = 3
 ROOT_HEIGHT_MM, ROOT_REACH_MM = 24.0, 35.0
 
@@ -16,10 +16,7 @@ ROOT_HEIGHT_MM, ROOT_REACH_MM = 24.0, 35.0
 def around_vessels(correction: MotionCorrection) -> list[Volume]:
     """The upright volumes before and after, cropped alike."""
     points_mm = np.concatenate([vessel.before.points_mm for vessel in correction.vessels])
-    return [
-        crop_around(reorient(volume), points_mm, VESSEL_MARGIN_MM)
-        for volume in (correction.original, correction.volume)
-    ]
+    return [crop_around(reorient(volume), points_mm, MARGIN_MM) for volume in (correction.original, correction.volume)]
 
 
 def stacks_figure(correction: MotionCorrection) -> Figure:

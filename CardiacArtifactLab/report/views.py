@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
-from scipy.ndimage import map_coordinates
 
+from ..anatomy.sampling import Sampler, axial_frames
 from ..anatomy.straightening import VOXEL_MM, WIDTH, straighten
 from ..core.centerline import Centerline
 from ..core.volume import Volume, crop_around, reorient
@@ -19,10 +19,10 @@ View = dict[str, Any]
 KNOTS_HU, KNOTS_GREY = (-1024, -250, 800, 1400, 3071), (0, 32, 212, 240, 255)
 """A picture has 256 greys, most of them for soft tissue and contrast. The viewer turns them back into HU."""
 JPEG_QUALITY = 92
-AXIAL_PIXELS, CORONAL_PIXELS = 20e6, 5e6
+AXIAL_PIXELS, CORONAL_PIXELS = 34e6, 5e6
 """Of all stacks of a view together. Beyond them, slices are left out evenly."""
 TURN_STEP_DEG = 10
-VESSEL_MARGIN_MM, LEAD_MARGIN_MM = 25.0, 60.0
+VESSEL_MARGIN_MM, LEAD_MARGIN_MM = 15.0, 60.0
 WINDOWS_HU = {
     "Coronaries": (-250, 650),
     "Leads": (-350, 850),
@@ -77,18 +77,13 @@ def vessel_views(name: str, vessels: Mapping[str, tuple[Volume, np.ndarray, np.n
 
     A single point has no such view.
     """
-    angles_deg, stacks = range(0, 180, TURN_STEP_DEG), []
+    angles_deg, stacks = np.arange(0, 180, TURN_STEP_DEG), []
     for label, (volume, points_mm, distances_mm) in vessels.items():
         if len(points_mm) < 2:
             return []
-        sections = straighten(volume, Centerline(name, points_mm), distances_mm).array
-        across, along = np.meshgrid(np.arange(WIDTH) - WIDTH // 2, np.arange(len(sections)), indexing="ij")
-        cuts = (
-            map_coordinates(
-                sections, [along, WIDTH // 2 + across * np.sin(turn), WIDTH // 2 + across * np.cos(turn)], order=1
-            )
-            for turn in np.radians(angles_deg)
-        )
-        stacks.append(_stack(label, cuts, len(sections) / WIDTH))
+        straight = straighten(volume, Centerline(name, points_mm), distances_mm)
+        length, middles_mm = len(straight.array), straight.to_mm([(straight.size - 1) / 2] * len(angles_deg))
+        cuts = Sampler(straight).patches(middles_mm, axial_frames(angles_deg), (length, 1, WIDTH), [VOXEL_MM] * 3)
+        stacks.append(_stack(label, (cut[:, 0].T for cut in cuts), length / WIDTH))
     places = [f"Turned by {angle_deg}°, {WIDTH * VOXEL_MM:.0f} mm wide" for angle_deg in angles_deg]
     return [{"name": f"{name}, straightened", "places": places, "stacks": stacks}]

@@ -57,10 +57,8 @@ def add_coloured_vessels(results: ResultSet, name: str, vessels: Sequence[Vessel
     legend.SetTitleText(LEVEL)
     legend.SetLabelFormat("%.0f")
     legend.SetNumberOfLabels(6)
-    legend.SetSize(0.1, 0.35)
-    legend.SetPosition(0.97, 0.05)
-    for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
-        text.SetFontSize(14)
+    legend.SetSize(0.06, 0.22)
+    legend.SetPosition(0.97, 0.04)
 
 
 def add_motion_arrows(results: ResultSet, name: str, vessels: Sequence[VesselCorrection]) -> None:

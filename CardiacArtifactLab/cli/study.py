@@ -38,5 +38,5 @@ def study_results(key: Path, ratings: tuple[Path, ...], out: Path, progress: Pro
     options.check_outputs([key, *ratings], [out])
     cal.write_study_report(results := cal.analyse_study(key, ratings), out)
     for result in results:
-        yield summary_text(result)
+        yield f"{result.command}. {summary_text(result)}"
         yield summary_rows(result)

@@ -63,7 +63,7 @@ def slice_views(volumes: Mapping[str, Volume], around: Sequence[np.ndarray] = ()
     by_grid: dict[bytes, dict[str, Volume]] = {}
     for label, volume in volumes.items():
         shown = crop_around(reorient(volume), np.concatenate(around), margin_mm) if around else reorient(volume)
-        grid = np.rint(100 * shown.to_mm([[0, 0, 0], shown.size, [1, 1, 1]])).astype(int)
+        grid = np.rint(100 * np.array([shown.origin_mm, shown.spacing_mm, shown.size])).astype(int)
         by_grid.setdefault(grid.tobytes(), {})[label] = shown
     return [
         _slice_view(plane + f", {next(iter(alike))}" * (len(by_grid) > 1), alike, axis, pixels / len(by_grid))

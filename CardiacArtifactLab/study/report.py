@@ -50,7 +50,7 @@ def summary_rows(result: StudyResult) -> list[dict[str, str]]:
 def summary_text(result: StudyResult) -> str:
     counts = result.preferences
     return (
-        f"{result.command}. Patients: {len(result.patients)}, cases: {len(result.cases)}, readers: "
+        f"Patients: {len(result.patients)}, cases: {len(result.cases)}, readers: "
         f"{len(result.readers)}. By patient, the readers preferred the corrected image in {counts['corrected']}, the "
         f"original in {counts['original']}, and neither in {counts['neither']}."
     ) + f" With fewer than {FEWEST_FOR_SIGNIFICANCE} patients, neither test can reach p < 0.05." * (
@@ -81,7 +81,12 @@ def _figure(result: StudyResult) -> Figure:
 
 
 def _sections(result: StudyResult) -> Iterator[Section]:
-    yield Section("Ratings and preferences", f"{summary_text(result)} {METHOD}", summary_rows(result), _figure(result))
+    yield Section(
+        f"Ratings and preferences for {result.command}",
+        f"{summary_text(result)} {METHOD}",
+        summary_rows(result),
+        _figure(result),
+    )
     yield Section("Cases that got worse", WORSE if result.worse else "None did.", _rounded(result.worse))
     yield Section("Readers", table=_rounded(result.readers))
     yield Section("Agreement", AGREEMENT if result.agreement else "It takes two readers.", _rounded(result.agreement))

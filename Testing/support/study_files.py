@@ -34,6 +34,6 @@ def write_ratings(path, key, reader, answers):
 def write_rated_study(folder, batch, key):
     """With two readers' files, first.csv and second.csv."""
     write_batch(folder / batch, "AB")
-    cal.make_study(folder / batch, folder / "rated-study", folder / key)
+    cal.make_study(folder / batch, folder / "rated-study", folder / key, seed=7)
     for reader, after in (("first", 2), ("second", 3)):
         write_ratings(folder / f"{reader}.csv", folder / key, reader, {"A": (4, after, 1), "B": (3, 3, 0)})

@@ -35,7 +35,7 @@ REDUCE_METAL = Operation(
         Setting("reinsert", "Put leads back", "Paint the leads where they were in mid-scan.", bool, True, basic=True),
         Setting("add_leads", "Missed leads", _ADD_HELP, Centerline),
         Setting("skip_leads", "Skipped leads", _SKIP_HELP, int, count=SEVERAL, flag="skip-lead"),
-        Setting("treat_leads", "Confirmed leads", _TREAT_HELP, int, count=SEVERAL, flag="treat-lead"),
+        Setting("treat_leads", "Doubtful leads to treat", _TREAT_HELP, int, count=SEVERAL, flag="treat-lead"),
         *(*READING, PHASE, SIZE, SPACING, CENTRE, *NETWORKS),
     ],
     outputs=[

@@ -63,6 +63,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/cli/options.py
     CardiacArtifactLab/cli/printing.py
     CardiacArtifactLab/cli/raw.py
+    CardiacArtifactLab/cli/study.py
     CardiacArtifactLab/cohorts/__init__.py
     CardiacArtifactLab/cohorts/batch.py
     CardiacArtifactLab/cohorts/cluster.py
@@ -127,18 +128,23 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/io/archives.py
     CardiacArtifactLab/io/breathing.py
     CardiacArtifactLab/io/centerlines.py
+    CardiacArtifactLab/io/choices.py
+    CardiacArtifactLab/io/contents.py
     CardiacArtifactLab/io/ct_pd.py
     CardiacArtifactLab/io/dicom.py
     CardiacArtifactLab/io/dicom_files.py
     CardiacArtifactLab/io/dicom_frames.py
     CardiacArtifactLab/io/dicom_grouping.py
+    CardiacArtifactLab/io/dicom_headers.py
     CardiacArtifactLab/io/dicom_output.py
+    CardiacArtifactLab/io/dicom_segments.py
     CardiacArtifactLab/io/dicom_series.py
     CardiacArtifactLab/io/image_output.py
     CardiacArtifactLab/io/itk_images.py
     CardiacArtifactLab/io/itk_paths.py
     CardiacArtifactLab/io/manifest.py
     CardiacArtifactLab/io/markups.py
+    CardiacArtifactLab/io/nifti.py
     CardiacArtifactLab/io/point_columns.py
     CardiacArtifactLab/io/point_lists.py
     CardiacArtifactLab/io/point_tables.py
@@ -150,8 +156,10 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/io/scan_file.py
     CardiacArtifactLab/io/scans.py
     CardiacArtifactLab/io/sequences.py
+    CardiacArtifactLab/io/series_roles.py
     CardiacArtifactLab/io/text_tables.py
     CardiacArtifactLab/io/volumes.py
+    CardiacArtifactLab/io/workbooks.py
     CardiacArtifactLab/jobs/__init__.py
     CardiacArtifactLab/jobs/exchange.py
     CardiacArtifactLab/jobs/generator.py
@@ -183,6 +191,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/metal/networks.py
     CardiacArtifactLab/metal/partial_angles.py
     CardiacArtifactLab/metal/projections.py
+    CardiacArtifactLab/metal/pulse_generator.py
     CardiacArtifactLab/metal/reduction.py
     CardiacArtifactLab/metal/rescan.py
     CardiacArtifactLab/metal/results.py
@@ -228,6 +237,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/finding/presence.py
     CardiacArtifactLab/motion/finding/region.py
     CardiacArtifactLab/motion/finding/ridges.py
+    CardiacArtifactLab/motion/finding/survey.py
     CardiacArtifactLab/motion/networks/__init__.py
     CardiacArtifactLab/motion/networks/ensembles.py
     CardiacArtifactLab/motion/networks/layers.py
@@ -240,6 +250,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/physics/field.py
     CardiacArtifactLab/motion/physics/lattice.py
     CardiacArtifactLab/motion/physics/paths.py
+    CardiacArtifactLab/motion/physics/scanning.py
     CardiacArtifactLab/motion/physics/shading.py
     CardiacArtifactLab/motion/physics/spectrum.py
     CardiacArtifactLab/motion/physics/warping.py
@@ -255,6 +266,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/simulation/__init__.py
     CardiacArtifactLab/motion/simulation/beats.py
     CardiacArtifactLab/motion/simulation/comofact.py
+    CardiacArtifactLab/motion/simulation/displacements.py
+    CardiacArtifactLab/motion/simulation/sliding.py
     CardiacArtifactLab/motion/simulation/tiling.py
     CardiacArtifactLab/motion/source/__init__.py
     CardiacArtifactLab/motion/source/raw.py
@@ -295,6 +308,15 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/report/stacks_figure.py
     CardiacArtifactLab/report/tables.py
     CardiacArtifactLab/report/vessel_figure.py
+    CardiacArtifactLab/report/views.py
+    CardiacArtifactLab/study/__init__.py
+    CardiacArtifactLab/study/analysis.py
+    CardiacArtifactLab/study/building.py
+    CardiacArtifactLab/study/cases.py
+    CardiacArtifactLab/study/key.py
+    CardiacArtifactLab/study/ratings.py
+    CardiacArtifactLab/study/report.py
+    CardiacArtifactLab/study/results.py
     CardiacArtifactLab/tasks.py
     CardiacArtifactLab/training.py
   RESOURCES
@@ -303,6 +325,10 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/training/chest_sketches.json
     CardiacArtifactLab/py.typed
     CardiacArtifactLab/report/page.html
+    CardiacArtifactLab/report/viewer.html
+    CardiacArtifactLab/report/viewer.js
+    CardiacArtifactLab/study/readers.html
+    CardiacArtifactLab/study/readers.js
     CardiacArtifactLab/weights/cbct-dual/card.json
     CardiacArtifactLab/weights/cbct-dual/member-0.safetensors
     CardiacArtifactLab/weights/cbct-volume/card.json

@@ -24,7 +24,7 @@ from .pulse_generator import find_generator_mm
 CANDIDATE_HU, CONTEXT_MM = 1200.0, 30.0
 """Only slices this near to something this bright are searched."""
 GAP_MM, SURE_RIDGE, SURE_SHARE, COMPANION_SHARE = 8.0, 0.5, 0.6, 0.4
-OUTSIDE_HU, SKIN_MM = -950.0, 6.0
+BODY_HU, ROOM_AIR_HU, SKIN_MM = -500.0, -950.0, 6.0
 DOUBT_GAIN, GENERATOR_GAIN = 1.5, 3.0
 """A patient with a pulse generator has a lead, so there a much fainter one is offered."""
 
@@ -65,16 +65,17 @@ def _is_on_skin(course_mm: np.ndarray, coarse: Volume) -> bool:
     voxels = np.rint(coarse.to_index(course_mm)).astype(int).clip(0, coarse.size - 1)
     beside, reach = np.zeros(len(voxels), bool), round(SKIN_MM / FINDER_VOXEL_MM)
     for number in np.unique(voxels[:, 2]):
-        outside = ~ndimage.binary_fill_holes(coarse.array[number] > OUTSIDE_HU)
-        near = ndimage.maximum_filter(ndimage.minimum_filter(outside, 3), 2 * reach + 3)
-        rows = voxels[:, 2] == number
-        beside[rows] = near[voxels[rows, 1], voxels[rows, 0]]
+        outside = ~ndimage.binary_fill_holes((plane_hu := coarse.array[number]) > BODY_HU)
+        # In a small field of view it is lung that reaches the border, or padding.
+        if len(air_hu := plane_hu[outside & (plane_hu > AIR_HU + 1)]) and np.median(air_hu) < ROOM_AIR_HU:
+            rows = voxels[:, 2] == number
+            beside[rows] = ndimage.maximum_filter(outside, 2 * reach + 1)[voxels[rows, 1], voxels[rows, 0]]
     return bool(beside.mean() > 0.5)
 
 
-def _sure_courses(ridges: Volume, coarse: Volume) -> list[np.ndarray]:
+def _likely_courses(ridges: Volume) -> list[np.ndarray]:
     """A lead is of one make from end to end, so it must look like one for most of its length."""
-    if not (courses_mm := [mm for mm in lead_courses(ridges, GAP_MM) if not _is_on_skin(mm, coarse)]):
+    if not (courses_mm := lead_courses(ridges, GAP_MM)):
         return []
     crests = ridges.with_array(ndimage.maximum_filter(ridges.array, 2))
     shares = [np.mean(crests.nearest_values(course_mm) > SURE_RIDGE) for course_mm in courses_mm]
@@ -85,12 +86,12 @@ def _sure_courses(ridges: Volume, coarse: Volume) -> list[np.ndarray]:
     return [mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < SIDE_BY_SIDE_MM]
 
 
-def _doubtful_courses(ridges: Volume, coarse: Volume, sure_mm: list[np.ndarray], gain: float) -> list[np.ndarray]:
+def _doubtful_courses(ridges: Volume, sure_mm: list[np.ndarray], gain: float) -> list[np.ndarray]:
     """What else would be a lead if the finder were bolder by this factor."""
     bolder = np.minimum(gain * ridges.array, 1)
     for course_mm in sure_mm:
         bolder[distance_to_spheres(ridges, course_mm, np.zeros(len(course_mm)), GAP_MM) < GAP_MM] = 0
-    return _sure_courses(ridges.with_array(bolder), coarse)
+    return _likely_courses(ridges.with_array(bolder))
 
 
 @on_the_pool_alone()
@@ -101,8 +102,8 @@ def search_leads(upright: Volume, networks: Networks, progress: Progress) -> Sea
         coarse.array, compress_coarse, FINDER_TASK, networks, lambda done: progress(done, "Looking for leads")
     )
     ridges, generator_mm = coarse.with_array(marks), find_generator_mm(coarse)
-    sure_mm = _sure_courses(ridges, coarse)
-    doubtful_mm = _doubtful_courses(ridges, coarse, sure_mm, DOUBT_GAIN if generator_mm is None else GENERATOR_GAIN)
+    sure_mm = [course_mm for course_mm in _likely_courses(ridges) if not _is_on_skin(course_mm, coarse)]
+    doubtful_mm = _doubtful_courses(ridges, sure_mm, DOUBT_GAIN if generator_mm is None else GENERATOR_GAIN)
     leads = named(sure_mm + doubtful_mm)
     return Search(leads[: len(sure_mm)], leads[len(sure_mm) :], generator_mm)
 

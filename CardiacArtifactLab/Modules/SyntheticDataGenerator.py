@@ -50,6 +50,7 @@ class SyntheticDataGeneratorParameters:
     direction: Annotated[int, WithinRange(-180, 180)] = 90
     viewAngle: Annotated[int, WithinRange(0, 180)] = 0
     motionModel: Annotated[str, Choice(list(MOTION_MODELS))] = "axial"
+    wholeHeart: bool = False
     dualSource: bool = False
     turnPerMm: Annotated[float, WithinRange(-20, 20)] = 0.0
     stackMm: Annotated[float, WithinRange(0, 500)] = 0.0
@@ -144,6 +145,7 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
                 qt.QComboBox(),
                 "Straight in the slice or across the vessel, or one of three random kinds.",
             ),
+            ("wholeHeart", "Whole heart:", qt.QCheckBox(), "All of the heart moves, and slides along the chest wall."),
             ("dualSource", "Two tubes:", qt.QCheckBox(), "A dual-source scanner, which takes a quarter turn."),
             (
                 "turnPerMm",
@@ -213,6 +215,7 @@ class SyntheticDataGeneratorWidget(JobPanel, CenterlineSelection):
                 "direction_deg": chosen.direction,
                 "view_angle_deg": chosen.viewAngle,
                 "motion_model": chosen.motionModel,
+                "region": "heart" if chosen.wholeHeart else "vessels",
                 "dual_source": chosen.dualSource,
                 "turn_deg_per_mm": chosen.turnPerMm,
                 "stack_mm": chosen.stackMm,

@@ -1,6 +1,8 @@
 """What a command shows on the terminal: its progress, then its sentences and tables."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import wraps
 from typing import Any
 
@@ -24,8 +26,13 @@ def reporting(command: Callable[..., Printed | None]) -> Callable[..., None]:
     @click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
     @wraps(command)
     def run(quiet: bool, **arguments: Any) -> None:
+        from ..core.kernels import saying_when_compiling  # Not at the top, so that --help loads no numba.
+
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-        with tqdm(total=1.0, bar_format=layout, disable=quiet or None, leave=False) as bar:
+        with (
+            tqdm(total=1.0, bar_format=layout, disable=quiet or None, leave=False) as bar,
+            nullcontext() if quiet else saying_when_compiling(lambda text: tqdm.write(text, sys.stderr)),
+        ):
 
             def show(fraction: float, step: str) -> None:
                 bar.set_description_str(step, refresh=False)

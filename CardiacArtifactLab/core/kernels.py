@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-COMPILING = "Compiling kernels for this computer. That makes the first run slower, and is done only once."
+COMPILING = "Kernels are being compiled, which slows only this first run."
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

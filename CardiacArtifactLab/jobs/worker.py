@@ -17,6 +17,11 @@ def run(folder: Path) -> int:
         def send(**event: object) -> None:
             events.write(json.dumps(event) + "\n")
 
+        notes: list[str] = []
+
+        def report(fraction: float, step: str, **facts: object) -> None:
+            send(fraction=float(fraction), step=". ".join([step, *notes]), facts=facts)
+
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: send(warning=str(message))
@@ -24,11 +29,11 @@ def run(folder: Path) -> int:
             request = exchange.load(folder / exchange.REQUEST)
             module, function = request["job"].split(".")
             # Imported here, so that a broken installation is reported too.
-            result = getattr(import_module(f".{module}", __package__), function)(
-                **request["arguments"],
-                folder=folder,
-                progress=lambda part, step, **facts: send(fraction=float(part), step=step, facts=facts),
-            )
+            job = getattr(import_module(f".{module}", __package__), function)
+            from ..core.kernels import saying_when_compiling
+
+            with saying_when_compiling(notes.append):
+                result = job(**request["arguments"], folder=folder, progress=report)
             exchange.save(result, folder / exchange.RESULT)
         except InputError as error:
             send(error=str(error))

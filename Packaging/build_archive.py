@@ -12,7 +12,7 @@ NAME = "CardiacArtifactLab"
 CATALOG_SCHEMA = (
     "https://raw.githubusercontent.com/Slicer/Slicer/main/Schemas/slicer-extension-catalog-entry-schema-v1.0.1.json#"
 )
-SHIPPED_SUFFIXES = (".py", ".pyi", ".typed", ".html", ".json", ".safetensors", ".png", ".cu")
+SHIPPED_SUFFIXES = (".py", ".pyi", ".typed", ".html", ".js", ".json", ".safetensors", ".png", ".cu")
 
 
 def shipped_files() -> dict[str, Path]:

@@ -341,6 +341,8 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/weights/lead-finder/member-0.safetensors
     CardiacArtifactLab/weights/lead-model/card.json
     CardiacArtifactLab/weights/lead-model/member-0.safetensors
+    CardiacArtifactLab/weights/metal-image-thick/card.json
+    CardiacArtifactLab/weights/metal-image-thick/member-0.safetensors
     CardiacArtifactLab/weights/metal-image/card.json
     CardiacArtifactLab/weights/metal-image/member-0.safetensors
     CardiacArtifactLab/weights/metal-inpainting/card.json

@@ -77,9 +77,10 @@ def test_the_loss_falls_when_pe_net_alone_trains_through_fdk():
     assert losses[-1] < losses[0] - 0.03
 
 
-@pytest.mark.parametrize("name", sorted(set(TASKS) - {"cbct-projection"}))
+@pytest.mark.parametrize("name", sorted({*TASKS, "metal-image-thick"} - {"cbct-projection"}))
 def test_shipped_models_are_finished_runs_of_their_command(name):
-    card, preset = read_card(SHIPPED_MODELS / name), TASKS[name].presets["compact"]
+    card, name = read_card(SHIPPED_MODELS / name), name.removesuffix("-thick")
+    preset = TASKS[name].presets["compact"]
     words = shlex.split(card["command"])
     assert words[:5] == ["cardiaclab", "train", name, "--preset", "compact"]
     assert card["architecture"] == preset.architecture

@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 Unclaimed = list[tuple[Callable[[], Any], Future[Any]]]
 """Holds a job until a thread takes it, so that a job left in the pool's queue keeps no arrays alive."""
 THREAD_NAME, REPORT_EVERY_S = "cardiaclab", 0.2
+MOST_LARGE_JOBS = 4
+"""Each holds arrays of its own. Further cores serve the small jobs within them."""
 
 
 def thread_count() -> int:
@@ -51,6 +53,7 @@ def _run(unclaimed: Unclaimed) -> None:
 def _in_order(
     function: Callable[[Item], Result],
     items: Sequence[Item],
+    ahead: int,
     meanwhile: Callable[[], None] = lambda: None,
     stop: Callable[[], None] = lambda: None,
 ) -> Iterator[Result]:
@@ -61,7 +64,7 @@ def _in_order(
     jobs: deque[tuple[Unclaimed, Future[Result]]] = deque()
     try:
         while True:
-            for item in islice(remaining, 8 * threads - len(jobs)):
+            for item in islice(remaining, ahead - len(jobs)):
                 future: Future[Result] = Future()
                 jobs.append(([(partial(function, item), future)], future))
                 _pool(threads, os.getpid()).submit(_run, jobs[-1][0])
@@ -85,9 +88,11 @@ def _in_order(
         wait(running)
 
 
-def threaded_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def threaded_map(
+    function: Callable[[Item], Result], items: Sequence[Item], are_large: bool = False
+) -> Iterator[Result]:
     """Results in order. Few items run ahead, so memory stays flat and a cancel takes effect at once."""
-    return _in_order(function, items)
+    return _in_order(function, items, MOST_LARGE_JOBS if are_large else 8 * thread_count())
 
 
 def threaded_steps(
@@ -115,7 +120,7 @@ def threaded_steps(
         return result
 
     order = sorted(range(len(items)), key=lambda number: -sizes[number])
-    results = dict(zip(order, _in_order(work, order, report, stopped.set), strict=True))
+    results = dict(zip(order, _in_order(work, order, MOST_LARGE_JOBS, report, stopped.set), strict=True))
     report()
     return [results[number] for number in range(len(items))]
 

@@ -14,7 +14,7 @@ from ..ct.simulation import simulate_scan
 from ..motion.physics.lattice import lattice_mm, upsample
 from ..motion.physics.paths import MotionModel, ScanTiming
 from ..motion.simulation.beats import Beat, plan_beats
-from ..motion.simulation.comofact import add_motion, moving_region
+from ..motion.simulation.comofact import add_motion, heart_freedom
 from ..motion.simulation.displacements import Displacements, paths_along
 from ..motion.source.upright import UprightScan
 from .cardiac_scan import plan_scan
@@ -48,7 +48,7 @@ def _with_raw_scan(
     plan, lines = plan_scan(result.truth, settings, 0.75), [line.resampled(2.0) for line in result.centerlines]
     lattice = lattice_mm(plan.patient, LATTICE_VOXELS) + plan.isocentre_mm
     upright = UprightScan(result.truth, lines)
-    if freedom := moving_region(result.truth, upright, settings.region).freedom:
+    if freedom := heart_freedom(result.truth, upright, settings.region):
         freedom = replace(freedom, origin_mm=upright.to_lps(freedom.origin_mm), direction=upright.rotation)
     moved = Displacements(lines, model, beat, scan_timing(settings), plan.half_turns, freedom)
     motion = Motion(upsample(moved.on_lattice(lattice), plan.patient.array.shape, LATTICE_VOXELS), moved.amounts)

@@ -1,5 +1,6 @@
 """Running trained ensembles."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ class Networks:
     def __init__(self, model: FilePath | None = None, device: str = "auto") -> None:
         self._model, self.device = model, network_device(device)
         self._ensembles: dict[str, list[nn.Module]] = {}
+        self._loading = threading.Lock()
 
     def is_own(self, task: str) -> bool:
         """Whether the user's model serves a task, not the shipped one."""
@@ -31,20 +33,27 @@ class Networks:
 
     def run(self, task: str, build: Callable[..., nn.Module], work: Callable[[list[Any]], Result]) -> Result:
         """`work(members)`, which must put its tensors on `device`."""
+        device = self.device
         try:
-            if task not in self._ensembles:
-                self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
-            return work(self._ensembles[task])
+            with self._loading:
+                if task not in self._ensembles:
+                    self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
+                members = self._ensembles[task]
+            return work(members)
         except (RuntimeError, TypeError) as error:
             # A GPU may lack an operator, a type or a kernel. Any other error comes again on the CPU.
-            is_full = isinstance(error, torch.cuda.OutOfMemoryError)
-            if self.device.type == "cpu":
+            if device.type == "cpu":
                 raise
-            warn(
-                f"The GPU {'ran out of memory' if is_full else 'cannot run this network'}, so the CPU was used instead."
-            )
-            self.device, self._ensembles = torch.device("cpu"), {}
+            self._leave_gpu(isinstance(error, torch.cuda.OutOfMemoryError))
             return self.run(task, build, work)
+
+    def _leave_gpu(self, is_full: bool) -> None:
+        """Several threads may fail on it at once."""
+        with self._loading:
+            if self.device.type != "cpu":
+                self.device, self._ensembles = torch.device("cpu"), {}
+                cause = "ran out of memory" if is_full else "cannot run this network"
+                warn(f"The GPU {cause}, so the CPU was used instead.")
 
     def mean(self, task: str, build: Callable[..., nn.Module], *inputs: torch.Tensor) -> torch.Tensor:
         """The members' mean answer, on the CPU."""

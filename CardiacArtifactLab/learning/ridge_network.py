@@ -71,6 +71,6 @@ def mark_ridges(
         done[:] = logits.sigmoid()[first - start :][tuple(map(slice, done.shape))].numpy()
 
     progress(0)
-    for number, _ in enumerate(threaded_map(mark, range(0, count, thickness)), 1):
+    for number, _ in enumerate(threaded_map(mark, range(0, count, thickness), are_large=True), 1):
         progress(number / slabs)
     return ridges

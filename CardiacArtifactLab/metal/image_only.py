@@ -13,20 +13,20 @@ from scipy import ndimage, special
 from ..anatomy.resampling import regridded, resample, resampled
 from ..anatomy.vessels import distance_to_spheres
 from ..core.changes import as_float
-from ..core.parallel import on_the_pool_alone, threaded_map
+from ..core.parallel import on_the_pool_alone, threaded_map, threaded_steps
 from ..core.progress import Progress
 from ..core.volume import Volume, slab
 from ..learning.inference import Networks
-from .networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
+from .networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, THICK_IMAGE_MODEL, THICK_MM, ArtifactNet
 from .virtual_scanner import VirtualScanner, slabs
 
-TRAINED_PIXEL_MM = (0.33, 1.0)
+TRAINED_PIXEL_MM = (0.33, 0.8)
 ON_LEAD_MM, SWEPT_MM = 4.0, 9.0
 """From a lead's curve: where the lead may lie, and where it may have passed during the scan."""
 STREAKS_MM, FADING_MM = 32.0, 10.0
 """The network's streaks are read this far from a lead, and fade out over the last stretch."""
 SMEAR_HU, SHADOW_PIXEL_MM, ROUNDS = 250.0, 1.2, 3
-MIRRORS = [(), (1, 2), (1, 3), (2, 3)]
+MIRRORS = [(), (1, 2), (1, 3)]
 BATCH_SLICES, CONTEXT_MM = 4, 4.0
 
 
@@ -43,9 +43,12 @@ def _answers(
     return torch.stack(answers).mean(0).transpose(0, 1).cpu().numpy()
 
 
-def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -> tuple[np.ndarray, np.ndarray]:
+def _estimate(
+    image: Volume, at: slice, trust: np.ndarray, networks: Networks, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
     """The artifact and the probability of a lead in the slices `at`, wherever there is any `trust`."""
     artifact_hu, probability = np.zeros((2, *trust.shape), np.float32)
+    model = IMAGE_TASK if image.spacing_mm[2] < THICK_MM or networks.is_own(IMAGE_TASK) else THICK_IMAGE_MODEL
 
     def estimate(first: int) -> None:
         some = slice(first, min(first + BATCH_SLICES, len(trust)))
@@ -54,11 +57,12 @@ def _estimate(image: Volume, at: slice, trust: np.ndarray, networks: Networks) -
             rows, columns = (slice(part.start, part.start + -(-(part.stop - part.start) // 16) * 16) for part in box)
             numbers = slice(at.start + some.start, at.start + some.stop)
             work = partial(_answers, image, numbers, (rows, columns), networks)
-            streaks_hu, logits = networks.run(IMAGE_TASK, ArtifactNet, work)
+            streaks_hu, logits = networks.run(model, ArtifactNet, work)
             artifact_hu[some, rows, columns] = streaks_hu
             probability[some, rows, columns] = special.expit(logits)
 
-    list(threaded_map(estimate, range(0, len(trust), BATCH_SLICES)))
+    for number, _ in enumerate(threaded_map(estimate, range(0, len(trust), BATCH_SLICES))):
+        progress(0.8 * number * BATCH_SLICES / len(trust), "Removing the leads' shadows")
     return artifact_hu, probability
 
 
@@ -97,11 +101,11 @@ def _trust(piece: Volume, points_mm: np.ndarray) -> np.ndarray:
 
 
 def _remove(
-    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str
+    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     piece = slab(image, at)
     trust = _trust(piece, points_mm)
-    artifact_hu, probability = _estimate(image, at, trust, networks)
+    artifact_hu, probability = _estimate(image, at, trust, networks, progress)
     away_mm = distance_to_spheres(piece, points_mm, np.zeros(len(points_mm)), SWEPT_MM)
     artifact_hu += np.maximum(piece.array - CLIP_HU, 0) * (away_mm < SWEPT_MM)
     if (other := (away_mm >= SWEPT_MM) & (probability > 0.5)).any():
@@ -112,13 +116,13 @@ def _remove(
 
 
 def _remove_on_trained_pixels(
-    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str
+    image: Volume, at: slice, points_mm: np.ndarray, networks: Networks, device: str, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     pixel_mm = float(image.spacing_mm[:2].mean())
     if TRAINED_PIXEL_MM[0] <= pixel_mm <= TRAINED_PIXEL_MM[1] and np.ptp(image.spacing_mm[:2]) <= 0.1 * pixel_mm:
-        return _remove(image, at, points_mm, networks, device)
+        return _remove(image, at, points_mm, networks, device, progress)
     trained = resampled(image, (*[np.clip(pixel_mm, 0.4, 0.7)] * 2, image.spacing_mm[2]))
-    change_hu, probability = _remove(trained, at, points_mm, networks, device)
+    change_hu, probability = _remove(trained, at, points_mm, networks, device, progress)
     tissue_hu, change_hu, probability = (
         resample(slab(trained, at).with_array(array), slab(image, at), -np.inf).array
         for array in (trained.array[at] + change_hu, change_hu, probability)
@@ -136,12 +140,11 @@ def remove_leads(
     apart = np.abs(np.arange(len(change_hu))[:, None] - upright.to_index(points_mm)[:, 2]).min(axis=1, initial=np.inf)
     used, margin = apart * upright.spacing_mm[2] < SWEPT_MM, 2 + round(CONTEXT_MM / upright.spacing_mm[2])
 
-    def remove(at: slice) -> None:
+    def remove(at: slice, progress: Progress) -> None:
         first = max(at.start - margin, 0)
         image, own = as_float(slab(upright, slice(first, at.stop + margin))), slice(at.start - first, at.stop - first)
-        change_hu[at], probability[at] = _remove_on_trained_pixels(image, own, points_mm, networks, device)
+        change_hu[at], probability[at] = _remove_on_trained_pixels(image, own, points_mm, networks, device, progress)
 
     parts = [at for at, _ in slabs(upright, used) if used[at].any()]
-    for number, _ in enumerate(threaded_map(remove, parts), 1):
-        progress(number / len(parts), "Removing the leads' shadows")
+    threaded_steps(remove, parts, [at.stop - at.start for at in parts], progress)
     return change_hu, probability

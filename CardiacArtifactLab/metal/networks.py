@@ -16,6 +16,8 @@ IMAGE_TASK, SHADOW_TASK, INPAINTING_TASK, MODELING_TASK = (
     "metal-inpainting",
     "lead-model",
 )
+THICK_IMAGE_MODEL, THICK_MM = "metal-image-thick", 1.7
+"""The shipped model of the image task for slices of this thickness or more. It is a little worse on thinner ones."""
 FINDER_TASK, FINDER_VOXEL_MM = "lead-finder", 1.5
 IMAGE_SLICES, SHADOW_VIEWS, MODELING_SLICES, PARTIAL_ANGLES = 5, 11, 7, 9
 SHADOW_STEP_DEG = 12 / (SHADOW_VIEWS - 1)

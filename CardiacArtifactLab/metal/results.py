@@ -57,11 +57,11 @@ class MetalReduction:
         if self.generator_mm is not None and not (self.curves or self.skipped):
             yield f"A pulse generator seems to lie at {_place(self.generator_mm)}, so a lead was probably missed."
             if not self.doubtful:
-                yield "To treat it, draw a curve along it and give that with --add-leads."
+                yield "To treat it, draw a curve along it and give that as a missed lead (--add-leads)."
         for curve in self.doubtful:
             yield (
                 f"{curve.name}, which runs {curve.distances_mm[-1]:.0f} mm to {_place(curve.points_mm[-1])}, is "
-                f"doubtful and was left as it is; if it is a lead, treat it with --treat-lead {curve.name.split()[-1]}."
+                f"doubtful and was left as it is; if it is real, treat it (--treat-lead {curve.name.split()[-1]})."
             )
 
     def _done(self) -> str:

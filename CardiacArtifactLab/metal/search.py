@@ -26,7 +26,7 @@ CANDIDATE_HU, CONTEXT_MM = 1200.0, 30.0
 GAP_MM, SURE_RIDGE, SURE_SHARE, COMPANION_SHARE = 8.0, 0.5, 0.6, 0.4
 BODY_HU, ROOM_AIR_HU, SKIN_MM = -500.0, -950.0, 6.0
 DOUBT_GAIN, GENERATOR_GAIN = 1.5, 3.0
-"""A patient with a pulse generator has a lead, so there a much fainter one is offered."""
+"""A patient with a pulse generator has a lead, so if none is found, a much fainter one is offered."""
 
 
 class Search(NamedTuple):
@@ -73,9 +73,9 @@ def _is_on_skin(course_mm: np.ndarray, coarse: Volume) -> bool:
     return bool(beside.mean() > 0.5)
 
 
-def _likely_courses(ridges: Volume) -> list[np.ndarray]:
+def _likely_courses(ridges: Volume, courses_mm: list[np.ndarray]) -> list[np.ndarray]:
     """A lead is of one make from end to end, so it must look like one for most of its length."""
-    if not (courses_mm := lead_courses(ridges, GAP_MM)):
+    if not courses_mm:
         return []
     crests = ridges.with_array(ndimage.maximum_filter(ridges.array, 2))
     shares = [np.mean(crests.nearest_values(course_mm) > SURE_RIDGE) for course_mm in courses_mm]
@@ -91,7 +91,7 @@ def _doubtful_courses(ridges: Volume, sure_mm: list[np.ndarray], gain: float) ->
     bolder = np.minimum(gain * ridges.array, 1)
     for course_mm in sure_mm:
         bolder[distance_to_spheres(ridges, course_mm, np.zeros(len(course_mm)), GAP_MM) < GAP_MM] = 0
-    return _likely_courses(ridges.with_array(bolder))
+    return _likely_courses(ridges := ridges.with_array(bolder), lead_courses(ridges, GAP_MM))
 
 
 @on_the_pool_alone()
@@ -102,8 +102,8 @@ def search_leads(upright: Volume, networks: Networks, progress: Progress) -> Sea
         coarse.array, compress_coarse, FINDER_TASK, networks, lambda done: progress(done, "Looking for leads")
     )
     ridges, generator_mm = coarse.with_array(marks), find_generator_mm(coarse)
-    sure_mm = [course_mm for course_mm in _likely_courses(ridges) if not _is_on_skin(course_mm, coarse)]
-    doubtful_mm = _doubtful_courses(ridges, sure_mm, DOUBT_GAIN if generator_mm is None else GENERATOR_GAIN)
+    sure_mm = _likely_courses(ridges, [mm for mm in lead_courses(ridges, GAP_MM) if not _is_on_skin(mm, coarse)])
+    doubtful_mm = _doubtful_courses(ridges, sure_mm, DOUBT_GAIN if sure_mm or generator_mm is None else GENERATOR_GAIN)
     leads = named(sure_mm + doubtful_mm)
     return Search(leads[: len(sure_mm)], leads[len(sure_mm) :], generator_mm)
 

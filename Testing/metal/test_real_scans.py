@@ -1,7 +1,12 @@
 import numpy as np
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.core.progress import silent
+from CardiacArtifactLab.core.volume import reorient
+from CardiacArtifactLab.learning.inference import Networks
+from CardiacArtifactLab.metal.search import search_leads
 from support.grading import grade
+from support.measuring import share_found
 
 
 def test_two_shots_from_an_independent_simulator(shared):
@@ -13,9 +18,18 @@ def test_two_shots_from_an_independent_simulator(shared):
     assert len(result.curves) == 2
 
 
+def test_a_real_dim_lead_is_found_whole_with_its_generator(shared):
+    search = search_leads(reorient(cal.read_volume(shared / "data/leads/cbct-paced.nii.gz")), Networks(), silent)
+    assert (len(search.sure), search.doubtful) == (1, [])
+    assert share_found(cal.read_centerlines(shared / "data/leads/cbct-paced-lead.mrk.json"), search.sure, 4) >= 0.8
+    assert search.generator_mm is not None
+
+
 def test_contrast_wires_cables_and_stents_are_left_alone(shared):
+    """The scans with the most lookalikes. The benchmark `lead_finding.py` has all."""
     changed = []
-    for path in [*sorted(shared.glob("data/ct/*.nii.gz")), shared / "cases/still-7/scan.nrrd"]:
+    for name in ("gated-cta-1.5mm", "qin-lsc-0064", "qin-lsc-0064-shoulders", "qin-lsc-0088", "lidc-0001-contrast"):
+        path = shared / f"data/ct/{name}.nii.gz"
         result = cal.reduce_metal(volume := cal.read_volume(path))
         if not (np.array_equal(result.volume.array, volume.array) and result.message.startswith("No pacemaker lead")):
             changed.append(path.name)

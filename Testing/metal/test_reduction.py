@@ -59,7 +59,7 @@ def test_padding_of_air_is_kept(paced):
 
 
 def test_pixels_outside_the_trained_range(paced):
-    scan, truth, leads = (resampled(v, (1.1, 1.1, 0.7)) for v in (paced.volume, paced.truth, paced.labels["leads"]))
+    scan, truth, leads = (resampled(v, (0.9, 0.9, 0.7)) for v in (paced.volume, paced.truth, paced.labels["leads"]))
     assert (
         share_removed(scan, cal.reduce_metal(scan).volume, truth, near_leads(leads.with_array(leads.array > 0.3))) > 0.3
     )

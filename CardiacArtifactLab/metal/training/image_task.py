@@ -18,7 +18,7 @@ from ...learning.inference import Networks
 from ...learning.simulated_task import Look
 from ...learning.task import Case, Preset, Sample, Samples
 from ..clutter import paint_calcium, paint_dense_contrast
-from ..networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, ArtifactNet
+from ..networks import CLIP_HU, IMAGE_SLICES, IMAGE_TASK, THICK_MM, ArtifactNet
 from ..simulation import add_starvation_noise
 from ..virtual_scanner import VirtualScanner
 from ..wires import Wire, occupancy
@@ -26,7 +26,7 @@ from .scenes import LeadTask, Scene, swinging
 from .scores import dice_percent
 
 PATCH, CROP, SLAB_SLICES, THICK_SLAB_SLICES = 112, 96, 24, 18
-STEP_MM, THICK_MM = 1.25, 1.7
+STEP_MM = 1.25
 
 
 def _thin_slices(grid: Volume, halved: bool) -> tuple[Volume, int]:

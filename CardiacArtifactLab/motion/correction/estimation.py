@@ -93,7 +93,8 @@ def estimate_field(
     centres_mm, on_vessels = np.array([block.centre_mm for block in blocks]), slice(len(anchors))
     field = in_blocks = MotionField(centres_mm[:1], np.zeros((1, TERMS, 3)))
     # In a whole heart, the many places tell much the same, so each iteration looks at every second one.
-    groups = 2 if len(anchors) >= 2 and len(places_mm) - len(anchors) >= LEAST_SHARING_PROBES else 1
+    is_large = len(anchors) >= 2 and len(places_mm) - len(anchors) >= LEAST_SHARING_PROBES
+    groups = 2 if is_large and iterations > AVERAGED_FROM else 1
     looks: dict[int, Evidence] = {}
     traces: dict[int, Evidence] = {}
     pool_mm = POOL_MM * max(np.cbrt(len(places_mm) / MOST_POINTS), 1)

@@ -59,4 +59,6 @@ class DeformingScanner:
             add_warped(moved, values, 0, shifts, self._cell, everywhere, 1.0)
             return np.asarray(fft.rfft2(continued(moved, self._shape)) * window)
 
-        return fft.irfft2(sum(threaded_map(wedge, self._moments)), self._shape)[:, : values.shape[1], : values.shape[2]]
+        return fft.irfft2(sum(threaded_map(wedge, self._moments, are_large=True)), self._shape)[
+            :, : values.shape[1], : values.shape[2]
+        ]

@@ -12,7 +12,7 @@ from ...core.scan import Scan
 from ...core.volume import Volume
 from ...learning.inference import Networks
 from ..finding.outline import outline_heart
-from ..finding.region import Region, region_of
+from ..finding.region import region_of
 from ..networks.stacks import slices_of
 from ..physics.paths import ScanTiming
 from ..physics.spectrum import TIMES
@@ -28,9 +28,12 @@ TILE_STEP_MM = 6.0
 TURN_PER_TILE_DEG = 6.0
 
 
-def moving_region(original: Volume, scan: UprightScan, region: str) -> Region:
+def heart_freedom(original: Volume, scan: UprightScan, region: str) -> Volume | None:
+    """Where tissue is free to move, if the whole heart does."""
     require_choice("region", region, REGIONS)
-    return region_of(scan, outline_heart(original, Networks()) if region == "heart" else None, region == "heart")
+    return (
+        region_of(scan, outline_heart(original, Networks(device="cpu")), False).freedom if region == "heart" else None
+    )
 
 
 def _change_around(
@@ -100,30 +103,32 @@ def add_motion(
     timing = ScanTiming(heart_rate_bpm, rotation_time_s)
     if isinstance(source, Scan) and (tubes != 1 or turn_deg_per_mm or stack_mm or step_mm):
         raise InputError("A raw scan has its own tubes and stacks. Leave those options out, or give a volume.")
+    if isinstance(source, Scan) and region == "heart":
+        raise InputError("In a raw scan, only the tissue around the vessels can be moved. Reconstruct it first.")
     original, raw = open_source(source, centerlines, phase_percent, "auto", portion(progress, 0, 0.3))
     scan = UprightScan(original, checked_lines(original, centerlines), crop=raw is None and region == "vessels")
-    moving = moving_region(original, scan, region)
+    freedom = heart_freedom(original, scan, region)
     beats = plan_beats(
         scan.height_range_mm, view_angle_deg, overscan_deg, tubes, turn_deg_per_mm, stack_mm, step_mm, seed
     )
     lines, change_hu = [line.resampled(2.0) for line in scan.centerlines], np.zeros_like(scan.volume.array)
-    points_mm = np.concatenate([line.points_mm for line in lines]) if moving.freedom is None else moving.points_mm
+    points_mm = np.concatenate([line.points_mm for line in lines])
     if raw is None:
         beats = [beat for beat in beats if len(change_hu[slices_of(beat.shot, scan.volume)])]
         for number, beat in enumerate(beats):
             upright = replace(beat, shot=replace(beat.shot, view_angle_deg=beat.shot.view_angle_deg - scan.turn_deg))
             share = portion(progress, number / len(beats), (number + 1) / len(beats))
-            moved = Displacements(lines, motion, upright, timing, TIMES, moving.freedom)
+            moved = Displacements(lines, motion, upright, timing, TIMES, freedom)
             change_hu[slices_of(beat.shot, scan.volume)] = (
                 _change_around(scan.volume, upright.shot, moved, points_mm, share)
-                if moving.freedom is None
+                if freedom is None
                 else sliding_change(scan.volume, upright.shot, moved, share)
             )
         return scan.original_plus(change_hu)
 
     timing, shots = raw.timing(timing), raw.shots()
     for number, shot in enumerate(shots):
-        moved = Displacements(lines, motion, replace(beats[0], shot=shot), timing, raw.half_turns(shot), moving.freedom)
+        moved = Displacements(lines, motion, replace(beats[0], shot=shot), timing, raw.half_turns(shot))
         share = portion(portion(progress, 0.3, 1), number / len(shots), (number + 1) / len(shots))
         # Compensating for the opposite of a motion that never happened makes its artifact.
         change_hu += raw.change(moved.terms_at, -moved.amounts, points_mm, [REACH_MM + BOX_REACH_MM] * 3, share)

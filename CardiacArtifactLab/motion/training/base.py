@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.files import FilePath
+from ...core.parallel import on_the_pool_alone
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case
 from ..networks.ensembles import MotionNetworks
@@ -24,6 +25,7 @@ class SceneTask(SimulatedTask):
     ) -> dict[str, float]:
         raise NotImplementedError
 
+    @on_the_pool_alone()
     def test(
         self, model: FilePath | None, device: str, cases: Sequence[Case], count: int, rng: np.random.Generator
     ) -> dict[str, float]:

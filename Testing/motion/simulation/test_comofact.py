@@ -6,7 +6,7 @@ from CardiacArtifactLab.core.centerline import keep_inside
 from CardiacArtifactLab.motion.physics.paths import ScanTiming, path_of
 from CardiacArtifactLab.motion.physics.spectrum import TIMES, path_at
 from CardiacArtifactLab.motion.simulation.beats import plan_beats
-from CardiacArtifactLab.motion.simulation.comofact import moving_region
+from CardiacArtifactLab.motion.simulation.comofact import heart_freedom
 from CardiacArtifactLab.motion.simulation.displacements import Displacements, mask
 from CardiacArtifactLab.motion.source.upright import UprightScan
 from support import fan_beam
@@ -80,7 +80,7 @@ def test_the_whole_heart_slides_as_in_a_fan_beam_scanner_and_the_wall_rests():
     phantom = cal.make_phantom(7, size=(176, 176, 20), spacing_mm=(1.1, 1.1, 1.6), noise_hu=0)
     lines = [line.resampled(2.0) for line in keep_inside(phantom.volume, phantom.centerlines)]
     motion, [beat] = cal.AxialMotion(7, 30), plan_beats([-99, 99], 40, 20, 1, 0, 0, 0, 0)
-    freedom = moving_region(phantom.volume, UprightScan(phantom.volume, lines), "heart").freedom
+    freedom = heart_freedom(phantom.volume, UprightScan(phantom.volume, lines), "heart")
     moved = Displacements(lines, motion, beat, ScanTiming(60, 0.272), TIMES, freedom)
     shots = [(0, 20, 40, lambda at_mm, time: path_at(moved.amounts, time) @ moved.terms_at(at_mm))]
     scanned, still = fan_beam.scan(phantom.volume, shots, 20, 0.01, np.random.default_rng(0))

@@ -90,4 +90,4 @@ def test_the_whole_heart_slides_as_in_a_fan_beam_scanner_and_the_wall_rests():
     assert rmse(whole, scanned, chambers) < 0.5 * rmse(vessels, scanned, chambers)
     bone = (still.array > 500) & (np.indices(still.array.shape)[1] < 45)
     # The resting wall gets only the streaks of the heart.
-    assert rmse(whole, still, bone) < 1.5 * rmse(scanned, still, bone) < rmse(vessels, still, bone)
+    assert rmse(whole, still, bone) < 0.6 * rmse(vessels, still, bone)

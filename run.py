@@ -26,6 +26,8 @@ LONGEST_FILE_NAME = 171
 PARALLEL_TESTS = ["-n", "2", "--dist", "loadfile"]
 IDLE_THREADS = {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_NUM_THREADS": "1"}
 """Waiting threads would otherwise spin on the cores that the other test process needs."""
+KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+"""On Linux, fetching fresh pages for every array takes a tenth of the tests' time."""
 
 
 def is_older_mac() -> bool:
@@ -90,7 +92,7 @@ def main(arguments: list[str]) -> int:
     install("development.txt")
     if command == ["test"]:
         return subprocess.call(
-            [PYTHON, "-m", "pytest", *(rest or PARALLEL_TESTS)], cwd=ROOT, env=os.environ | IDLE_THREADS
+            [PYTHON, "-m", "pytest", *(rest or PARALLEL_TESTS)], cwd=ROOT, env=os.environ | IDLE_THREADS | KEPT_MEMORY
         )
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
     return max(subprocess.call([SCRIPTS / tool, *words], cwd=ROOT) != 0 for tool, *words in checks)

@@ -14,6 +14,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from ..core.files import DATA_SUFFIXES, atomic_output
+from ..core.parallel import threaded_map
 from ..core.volume import Volume
 from .itk_images import to_image
 from .itk_paths import name_to_write
@@ -23,13 +24,23 @@ GZIP, ZLIB = 31, 15
 """The window sizes by which zlib chooses its wrapper."""
 
 
+def _deflated(piece: bytes | np.ndarray) -> tuple[bytes, bytes]:
+    """The piece's bytes, and blocks that continue any deflate stream, so that slices can be packed side by side."""
+    plain = piece if isinstance(piece, bytes) else piece.tobytes()
+    compressor = zlib.compressobj(1, wbits=-zlib.MAX_WBITS, strategy=zlib.Z_RLE)
+    return plain, compressor.compress(plain) + compressor.flush(zlib.Z_SYNC_FLUSH)
+
+
 def _compress(file: BinaryIO, array: np.ndarray, wrapper: int, before: bytes = b"") -> int:
     """Returns the number of bytes written. On CT, run lengths alone are faster and smaller than a search."""
-    start, compressor = file.tell(), zlib.compressobj(1, wbits=wrapper, strategy=zlib.Z_RLE)
-    file.write(compressor.compress(before))
-    for plane in array:
-        file.write(compressor.compress(plane.tobytes()))
-    file.write(compressor.flush())
+    start, (checksum_of, checksum) = file.tell(), (zlib.crc32, 0) if wrapper == GZIP else (zlib.adler32, 1)
+    file.write(b"\x1f\x8b\x08\0\0\0\0\0\x04\xff" if wrapper == GZIP else b"\x78\x01")
+    for plain, packed in threaded_map(_deflated, [before, *array]):
+        file.write(packed)
+        checksum = checksum_of(plain, checksum)
+    file.write(zlib.compress(b"", wbits=-zlib.MAX_WBITS))
+    size = (len(before) + array.nbytes) % 2**32
+    file.write(struct.pack("<II", checksum, size) if wrapper == GZIP else struct.pack(">I", checksum))
     return file.tell() - start
 
 

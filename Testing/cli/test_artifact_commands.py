@@ -82,7 +82,7 @@ def test_a_batch_with_a_failure_writes_the_rest_and_exits_2(run):
         ("reduce-metal scaled.nrrd --out c.nrrd", "not Hounsfield"),
         ("simulate leads scan.nrrd --out .", "would replace an input"),
         ("simulate motion scan.nrrd --out new", "needs the coronaries"),
-        ("batch rca.mrk.json --out new", "no column 'input'"),
+        ("batch rca.mrk.json --out new", "is a JSON file"),
         ("dataset cbct-volume --noise-hu 5 --out new", "cardiac image"),
     ],
 )

@@ -58,10 +58,14 @@ def test_the_gradient_of_a_moving_object():
     assert torch.autograd.gradcheck(lambda x: project_moving(x, TINY_GRID, TINY, motion, CPU), values, eps=1.0)
 
 
+@pytest.fixture(scope="module")
+def voxelised():
+    grid = make_grid(CURVED.circular(), (140, 120, 84), (1, 1, 1), (0, 0, 0))
+    return grid, ellipsoids.attenuation(grid)
+
+
 @pytest.mark.parametrize("scanner", [CURVED, FLAT, HALF_FAN])
-def test_projections_match_exact_line_integrals(scanner):
+def test_projections_match_exact_line_integrals(scanner, voxelised):
     geometry = with_flying_spot(scanner.helical(1, 10, 17).select(slice(None, None, 13)))
-    grid = make_grid(geometry, (140, 120, 84), (1, 1, 1))
-    attenuation = ellipsoids.attenuation(grid)
-    exact = ellipsoids.project(geometry)
+    (grid, attenuation), exact = voxelised, ellipsoids.project(geometry)
     assert np.abs(Projector(geometry, grid, CPU)(attenuation) - exact).mean() < 0.004 * exact.mean()

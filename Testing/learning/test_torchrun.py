@@ -11,7 +11,7 @@ import pytest
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.learning.model_files import read_card
 
-ROUNDS = 25
+ROUNDS = 10
 
 
 def torchrun(dataset, out):

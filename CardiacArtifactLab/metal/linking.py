@@ -45,7 +45,11 @@ def _entries(tree: KDTree, graph: sparse.csr_array, sure: np.ndarray) -> list[in
     away_mm = np.where(sure, _metal_mm(points_mm, graph, [far]), -1)
     around = tree.query_ball_point(points_mm, SHORTEST_BRANCH_MM)
     ends = [number for number in np.flatnonzero(sure).tolist() if away_mm[number] == away_mm[around[number]].max()]
-    top = max(far, *ends, key=lambda end: points_mm[end, 2])
+    # An atrial hook may rise as high as a slab's top too, but the vena cava lies behind it.
+    highest_mm = points_mm[[far, *ends], 2].max()
+    top = max(
+        (end for end in (far, *ends) if points_mm[end, 2] > highest_mm - APART_MM), key=lambda end: points_mm[end, 1]
+    )
     if np.ptp(points_mm[:, 2]) < SIDE_BY_SIDE_MM or points_mm[top, 2] < points_mm[:, 2].max() - AXIS_MM:
         return [top]
     return [

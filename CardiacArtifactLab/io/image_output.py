@@ -20,8 +20,7 @@ from .itk_images import to_image
 from .itk_paths import name_to_write
 
 NIFTI_HEADER_BYTES, NIFTI_SLICES_AT = 352, 46
-GZIP, ZLIB = 31, 15
-"""The window sizes by which zlib chooses its wrapper."""
+GZIP, ZLIB = "gzip", "zlib"
 
 
 def _deflated(piece: bytes | np.ndarray) -> tuple[bytes, bytes]:
@@ -31,7 +30,7 @@ def _deflated(piece: bytes | np.ndarray) -> tuple[bytes, bytes]:
     return plain, compressor.compress(plain) + compressor.flush(zlib.Z_SYNC_FLUSH)
 
 
-def _compress(file: BinaryIO, array: np.ndarray, wrapper: int, before: bytes = b"") -> int:
+def _compress(file: BinaryIO, array: np.ndarray, wrapper: str, before: bytes = b"") -> int:
     """Returns the number of bytes written. On CT, run lengths alone are faster and smaller than a search."""
     start, (checksum_of, checksum) = file.tell(), (zlib.crc32, 0) if wrapper == GZIP else (zlib.adler32, 1)
     file.write(b"\x1f\x8b\x08\0\0\0\0\0\x04\xff" if wrapper == GZIP else b"\x78\x01")

@@ -48,7 +48,7 @@ def test_the_preview_follows_the_controls_and_apply_equals_the_library(host, tmp
     expected = cal.simulate("motion", still, centerlines=[segment], strength=9, direction_deg=-30, view_angle_deg=0)
     assert np.abs(host.util.arrayFromVolume(panel.result()) - expected.volume.array).max() <= 3
     assert json.loads(panel.logic.relatedNodes(panel.result(), "parameters")[0].GetText()) == json.loads(
-        (tmp_path / "parameters.json").read_text()
+        (tmp_path / "parameters.json").read_text("utf-8")
     )
 
 

@@ -109,7 +109,7 @@ def test_a_scene_keeps_parameters_and_results(host, monkeypatch, tmp_path, movin
             ],
             "device": panel.controls["device"].currentText,
             "cells": [table.item(0, n).text() for n in range(table.columnCount)],
-            "report": (tmp_path / "report.html").read_text().strip(),
+            "report": (tmp_path / "report.html").read_text("utf-8").strip(),
             "colour": display.GetColorNode().GetScalarsToColors().GetColor(10),
             "levels": np.round(
                 panel.logic.relatedNodes(result, "vessels")[0].GetPolyData().GetScalarRange(), 3

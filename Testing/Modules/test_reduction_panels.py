@@ -38,7 +38,7 @@ def test_pacemaker_mar_gives_what_the_library_gives_and_survives_saving(host, tm
     axes_mm = KDTree(np.concatenate([curve.points_mm for curve in unpaced.curves]))
     assert axes_mm.query(host.util.arrayFromModelPoints(model) * TO_RAS)[0].max() < 1.2
     panel.logic.exportReport(result, tmp_path / "report.html")
-    assert unpaced.message in (tmp_path / "report.html").read_text()
+    assert unpaced.message in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_pacemaker_mar_says_when_there_is_no_lead_and_takes_a_raw_scan(raw):

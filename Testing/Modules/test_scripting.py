@@ -79,7 +79,7 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
 
     def pip_ensure(packages, constraints, requester):
         installed.extend(packages)
-        pins.extend(constraints.read_text().split())
+        pins.extend(constraints.read_text("utf-8").split())
 
     monkeypatch.setattr(
         services, "pip_check", lambda names: set([names] if isinstance(names, str) else names) <= set(installed)
@@ -102,7 +102,7 @@ def test_first_use_installs_torch_first_and_pins_what_slicer_owns(host, monkeypa
     dependencies.ensure_dependencies()
     assert installed == ["torch>=2.4.1", *dependencies.PACKAGES]
     assert f"vtk=={metadata.version('vtk')}" in pins
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
     assert set(dependencies.PACKAGES) <= set(project["dependencies"])
 
 

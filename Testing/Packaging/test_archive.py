@@ -39,7 +39,7 @@ def modules(tmp_path_factory):
 
 
 def cmake_files(path):
-    text = path.read_text()
+    text = path.read_text("utf-8")
     modules = re.search(r"foreach\(module (.*)\)", text)
     listed = re.findall(r"^\s+(?:SCRIPTS |RESOURCES )?(\S+\.\w+)$", text, re.MULTILINE)
     return {
@@ -62,10 +62,10 @@ def test_the_macos_archive_has_the_bundle_layout(tmp_path):
     extension = (
         unpacked(tmp_path, "--macos-revision", "34000") / "Slicer.app/Contents/Extensions-34000/CardiacArtifactLab"
     )
-    assert "category Cardiac\n" in (extension / "share/Slicer-5.12/CardiacArtifactLab.s4ext").read_text()
-    entry = json.loads((tmp_path / "CardiacArtifactLab.json").read_text())
+    assert "category Cardiac\n" in (extension / "share/Slicer-5.12/CardiacArtifactLab.s4ext").read_text("utf-8")
+    entry = json.loads((tmp_path / "CardiacArtifactLab.json").read_text("utf-8"))
     assert (entry["category"], entry["build_dependencies"]) == ("Cardiac", ["PyTorch"])
-    assert f'HOMEPAGE "{entry["scm_url"].removesuffix(".git")}"' in (ROOT / "CMakeLists.txt").read_text()
+    assert f'HOMEPAGE "{entry["scm_url"].removesuffix(".git")}"' in (ROOT / "CMakeLists.txt").read_text("utf-8")
 
 
 def test_the_archive_loads_without_torch_and_corrects_the_sample(modules, tmp_path):

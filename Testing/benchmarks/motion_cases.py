@@ -15,7 +15,7 @@ for name in ("motion-2", "motion-3", "still-7", "fast-9", "dual-10", "flash-11",
     scan, lines = cal.read_volume(case / "scan.nrrd"), cal.read_centerlines(case / "centerlines.mrk.json")
     result, found = cal.correct_motion(scan, lines), cal.find_coronaries(scan)
     print(name, grade(case, result.volume))
-    print("  true", json.loads((case / "facts.json").read_text())["shots"])
+    print("  true", json.loads((case / "facts.json").read_text("utf-8"))["shots"])
     ends = [round(scan.to_index([0, 0, shot.end_mm])[2] + 0.5) for shot in result.shots]
     print(" ", result.protocol, [(end, shot.view_angle_deg) for end, shot in zip(ends, result.shots, strict=True)])
     print("  ", [tuple(vessel.summary.values()) for vessel in result.vessels])

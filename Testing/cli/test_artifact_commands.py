@@ -28,7 +28,7 @@ def test_reduce_metal_from_dicom_to_dicom(run, paced, unpaced):
         len(unpaced.curves),
     )
     assert pydicom.dcmread("derived/00001.dcm").PatientName == "Secret^Name"
-    assert "Secret" not in output + Path("r.html").read_text()
+    assert "Secret" not in output + Path("r.html").read_text("utf-8")
 
 
 def test_no_lead_is_said_even_when_quiet(run):
@@ -49,14 +49,14 @@ def test_reduce_cbct_motion(run, breathing):
         pytest.approx(cal.image_quality(cal.read_volume("c.nrrd"), breathing.truth)["rmse_hu"], abs=0.01),
     )
     assert after < before
-    assert all("not for positioning" in text for text in (output, Path("r.html").read_text()))
+    assert all("not for positioning" in text for text in (output, Path("r.html").read_text("utf-8")))
 
 
 def test_simulate_and_replay(run, moving):
     assert (
         run("simulate leads scan.nrrd --curves rca.mrk.json --seed 4 --diameter-mm 3 --no-electrodes --out a")[0] == 0
     )
-    settings = json.loads(Path("a/parameters.json").read_text())["settings"]
+    settings = json.loads(Path("a/parameters.json").read_text("utf-8"))["settings"]
     assert (settings["diameter_mm"], settings["electrodes"]) == (3, False)
     assert run("simulate replay a/parameters.json scan.nrrd --out b")[0] == 0
     assert {p.name: p.read_bytes() for p in Path("a").iterdir()} == {

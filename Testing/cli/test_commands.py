@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("default")
 
 
 def rows(name):
-    return list(csv.DictReader(Path(name).read_text().splitlines()))
+    return list(csv.DictReader(Path(name).read_text("utf-8").splitlines()))
 
 
 def test_importing_and_help_load_nothing_heavy():
@@ -36,7 +36,7 @@ def test_score(run, correction):
     assert run("score scan.nrrd --centerlines rca.mrk.json --out s.csv --report s.html --quiet") == (0, "", "")
     assert list(rows("s.csv")[0])[:7] == ["vessel", "distance_mm", "x", "y", "z", "probability", "level"]
     assert [float(row["level"]) for row in rows("s.csv")] == pytest.approx(correction.vessels[0].before.level, abs=0.01)
-    assert "RCA" in Path("s.html").read_text()
+    assert "RCA" in Path("s.html").read_text("utf-8")
 
 
 def test_best_phase_of_a_dicom_folder(run, moving, still):
@@ -46,7 +46,7 @@ def test_best_phase_of_a_dicom_folder(run, moving, still):
     code, output, _ = run("score dicom --centerlines rca.mrk.json --out s.csv --report s.html")
     assert (code, output.split()[-2]) == (0, "75")
     assert len({row["phase"] for row in rows("s.csv")}) == 2
-    assert "Secret" not in output + Path("s.html").read_text()
+    assert "Secret" not in output + Path("s.html").read_text("utf-8")
 
 
 def test_correct_motion(run, correction):
@@ -98,7 +98,7 @@ def test_demo(run):
     )
     found = {row["vessel"] for row in rows("demo/scores.csv")}
     assert found >= {"RCA", "LAD", "LCX"}
-    assert [Path("demo", part, "report.html").read_text().count("<img") for part in ("", "metal", "cbct")] == [
+    assert [Path("demo", part, "report.html").read_text("utf-8").count("<img") for part in ("", "metal", "cbct")] == [
         2 + len(found),
         2,
         1,

@@ -13,7 +13,7 @@ def test_a_bad_case_stops_nothing_and_a_rerun_does_only_what_is_left(manifest, s
     out = manifest.parent / "out"
     rows = cal.run_batch(manifest, out, command="score")
     assert [row["status"] for row in rows] == ["done", "done", "failed", "done"]
-    assert "c.nrrd is damaged" in (out / "summary.csv").read_text().splitlines()[3]
+    assert "c.nrrd is damaged" in (out / "summary.csv").read_text("utf-8").splitlines()[3]
     assert rows[0]["mean_level"] > rows[1]["mean_level"] + 2
     before = written(out)
     assert not (out / "c").exists()
@@ -48,7 +48,9 @@ def test_cancelling_keeps_what_is_done(manifest):
 
     with pytest.raises(cal.Cancelled):
         cal.run_batch(manifest, manifest.parent / "out", command="score", progress=stop)
-    assert [line.split(",")[2] for line in (manifest.parent / "out/summary.csv").read_text().splitlines()[1:3]] == [
+    assert [
+        line.split(",")[2] for line in (manifest.parent / "out/summary.csv").read_text("utf-8").splitlines()[1:3]
+    ] == [
         "done",
         "waiting",
     ]

@@ -47,7 +47,7 @@ def contents(folder, pattern):
 
 
 def test_a_dataset_equals_the_local_one(cluster, manifest, tmp_path):
-    manifest.write_text(manifest.read_text().replace("c.nrrd,rca.mrk.json\n", ""))
+    manifest.write_text(manifest.read_text("utf-8").replace("c.nrrd,rca.mrk.json\n", ""))
     for name, scheduler in (("local", None), ("dask", cluster[0].scheduler.address)):
         cal.make_dataset("view-angle", manifest, tmp_path / name, samples_per_case=12, phantoms=0, scheduler=scheduler)
     assert len(contents(tmp_path / "local", "*")) == 4
@@ -71,7 +71,7 @@ def test_a_batch_equals_the_local_one_though_a_worker_is_killed(cluster, manifes
     assert remote == cal.run_batch(manifest, tmp_path / "local", command="score")
     for name in "abd":
         first, second = (
-            [row.split(",")[6] for row in (tmp_path / run / name / "scores.csv").read_text().splitlines()[1:]]
+            [row.split(",")[6] for row in (tmp_path / run / name / "scores.csv").read_text("utf-8").splitlines()[1:]]
             for run in ("local", "dask")
         )
         assert list(map(float, first)) == pytest.approx(list(map(float, second)), abs=2e-4)

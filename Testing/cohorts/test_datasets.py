@@ -62,7 +62,7 @@ def test_mismatches_and_damage_are_refused_by_name(dataset, manifest):
     with pytest.raises(cal.InputError, match=f"{path.name} is damaged"):
         samples[0]
     (dataset / "dataset.json").write_text(
-        json.dumps(json.loads((dataset / "dataset.json").read_text()) | {"format_version": 2})
+        json.dumps(json.loads((dataset / "dataset.json").read_text("utf-8")) | {"format_version": 2})
     )
     with pytest.raises(cal.InputError, match=r"dataset.json is from a newer release"):
         cal.SampleDataset(dataset)
@@ -71,10 +71,10 @@ def test_mismatches_and_damage_are_refused_by_name(dataset, manifest):
 def test_a_bad_case_can_be_left_out(manifest, tmp_path):
     with pytest.raises(cal.InputError, match="mend or remove"):
         cal.make_dataset("motion-score", manifest, tmp_path / "data", **SMALL)
-    before = json.loads((tmp_path / "data/dataset.json").read_text())["cases"]
-    manifest.write_text(manifest.read_text().replace("c.nrrd,rca.mrk.json\n", ""))
+    before = json.loads((tmp_path / "data/dataset.json").read_text("utf-8"))["cases"]
+    manifest.write_text(manifest.read_text("utf-8").replace("c.nrrd,rca.mrk.json\n", ""))
     cal.make_dataset("motion-score", manifest, tmp_path / "data", **SMALL)
-    assert json.loads((tmp_path / "data/dataset.json").read_text())["cases"] == before[:2] + before[3:]
+    assert json.loads((tmp_path / "data/dataset.json").read_text("utf-8"))["cases"] == before[:2] + before[3:]
 
 
 def test_a_model_remembers_its_dataset_and_its_patients(dataset, manifest, tmp_path):

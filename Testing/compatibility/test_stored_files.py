@@ -104,7 +104,7 @@ def test_a_paused_training_run_continues_from_its_state_with_the_samples_that_we
 
 def test_simulation_parameters_replay(release):
     files = sorted(Path().glob("simulation*/parameters.json"))
-    versions = {json.loads(file.read_text())["format_version"] for file in files}
+    versions = {json.loads(file.read_text("utf-8"))["format_version"] for file in files}
     assert versions == {"0.1.0": {1}, "0.2.0": {2, 3}}[release]
     for file in files:
         replayed = cal.replay_simulation(file, cal.read_volume("still.nrrd"))
@@ -112,7 +112,7 @@ def test_simulation_parameters_replay(release):
 
 
 def test_a_finished_batch_case_is_not_run_again():
-    record = json.loads(Path("batch/A/done.json").read_text())
+    record = json.loads(Path("batch/A/done.json").read_text("utf-8"))
     # A case is tied to the place and time of its files, so the copies are stamped as the release would.
     for number, name in enumerate(("scan.nrrd", "centerlines.mrk.json")):
         path = Path("simulation", name).resolve()
@@ -120,7 +120,7 @@ def test_a_finished_batch_case_is_not_run_again():
         record["request"]["files"][number] = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
     Path("batch/A/done.json").write_text(json.dumps(record))
     assert cal.run_batch("cases.csv", "batch", command="score") == [{"case": "A", "command": "score", **record["row"]}]
-    assert Path("batch/A/report.html").read_text().startswith("Emptied")
+    assert Path("batch/A/report.html").read_text("utf-8").startswith("Emptied")
 
 
 @pytest.mark.parametrize("release", ["0.1.0"])

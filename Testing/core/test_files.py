@@ -12,7 +12,7 @@ def test_a_full_disk_keeps_the_old_file_and_leaves_nothing_else(tmp_path):
     with pytest.raises(cal.InputError, match="No space left"), atomic_output(target) as scratch:
         scratch.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("result.csv", "old")]
+    assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("result.csv", "old")]
 
 
 def test_an_output_folder_is_as_open_as_any_other(tmp_path):

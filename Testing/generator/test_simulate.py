@@ -156,7 +156,7 @@ def test_leads_from_before_they_were_fitted_replay_unfitted(tmp_path, chest):
     coarse = cal.Volume(chest.array[::2, ::3, ::3], chest.spacing_mm * [3, 3, 2], chest.origin_mm)
     unfitted, fitted = (cal.simulate("leads", coarse, diameter_mm=6, fit_heart=fit) for fit in (False, True))
     cal.write_simulation(unfitted, tmp_path)
-    stored = json.loads((tmp_path / "parameters.json").read_text()) | {"format_version": 2}
+    stored = json.loads((tmp_path / "parameters.json").read_text("utf-8")) | {"format_version": 2}
     del stored["settings"]["fit_heart"]
     (tmp_path / "parameters.json").write_text(json.dumps(stored))
     replayed = cal.replay_simulation(tmp_path / "parameters.json", coarse).volume.array

@@ -139,7 +139,7 @@ def test_any_heartbeats_read_back(tmp_path_factory, intervals_s, delimiter, in_m
 @given(st.sampled_from(["1000", "1540", "56", "100.0"]), st.sampled_from(["nan", "inf", "-5", "x", "1e999", "<"]))
 def test_any_value_in_an_rtk_geometry_is_read_or_refused(tmp_path_factory, value, other):
     write_rtk(folder := tmp_path_factory.mktemp("rtk"), 36)
-    text = (path := folder / "geometry.xml").read_text()
+    text = (path := folder / "geometry.xml").read_text("utf-8")
     assert f">{value}<" in text
     path.write_text(text.replace(f">{value}<", f">{other}<"))
     with suppress(cal.InputError):

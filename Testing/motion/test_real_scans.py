@@ -58,7 +58,7 @@ def test_every_protocol_is_corrected(shared, name, removed, step_mm):
 @pytest.mark.parametrize("name", ["motion-2", "motion-3", "still-7", "fast-9", "dual-10", "flash-11", "steps-12"])
 def test_no_heartbeat_is_invented_or_missed(shared, name):
     case = shared / "cases" / name
-    assert graded(case)["shots"] == len(json.loads((case / "facts.json").read_text())["shots"])
+    assert graded(case)["shots"] == len(json.loads((case / "facts.json").read_text("utf-8"))["shots"])
 
 
 @pytest.mark.parametrize(

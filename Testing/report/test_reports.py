@@ -32,7 +32,7 @@ def test_the_score_page_names_the_best_phase(tmp_path, moving, correction):
 
 def test_csv_names_cannot_become_formulas(tmp_path, renamed):
     cal.write_vectors(renamed, tmp_path / "vectors.csv")
-    rows = list(csv.DictReader((tmp_path / "vectors.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "vectors.csv").read_text("utf-8").splitlines()))
     assert rows[0]["vessel"] == "'" + NAME
     assert [float(row["velocity_x_mm"]) for row in rows] == pytest.approx(
         renamed.vessels[0].velocity_mm[:, 0], abs=1e-4

@@ -70,8 +70,8 @@ def test_the_commands_keep_corrections_apart_and_say_what_one_patient_cannot_tel
 
 def test_ratings_that_passed_through_a_spreadsheet_give_the_same(key, ratings):
     expected = cal.analyse_study(key, ratings)
-    header, *rows = ratings[0].read_text().splitlines()
-    text = "\r\n".join(["Ratings", header.upper(), *reversed(rows), ",,,", ratings[1].read_text()])
+    header, *rows = ratings[0].read_text("utf-8").splitlines()
+    text = "\r\n".join(["Ratings", header.upper(), *reversed(rows), ",,,", ratings[1].read_text("utf-8")])
     Path("both.csv").write_text(text.replace(",", ";"), encoding="utf-16")
     assert cal.analyse_study(key, ["both.csv"]) == expected
 
@@ -89,7 +89,7 @@ def test_ratings_that_passed_through_a_spreadsheet_give_the_same(key, ratings):
     ],
 )
 def test_faulty_ratings_are_named(key, ratings, column, cell, cause):
-    rows = [line.split(",") for line in ratings[0].read_text().splitlines()]
+    rows = [line.split(",") for line in ratings[0].read_text("utf-8").splitlines()]
     rows[3][column] = cell
     ratings[0].write_text("\n".join(map(",".join, rows)))
     with pytest.raises(cal.InputError, match=cause):

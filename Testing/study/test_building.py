@@ -13,11 +13,11 @@ def contents(folder):
 
 
 def pairs(key):
-    return json.loads(Path(key).read_text())["pairs"]
+    return json.loads(Path(key).read_text("utf-8"))["pairs"]
 
 
 def views(script):
-    return json.loads("[" + Path(script).read_text().partition("(")[2].removesuffix(");\n") + "]")[2]
+    return json.loads("[" + Path(script).read_text("utf-8").partition("(")[2].removesuffix(");\n") + "]")[2]
 
 
 def test_the_seed_fixes_order_and_sides_and_the_folder_tells_neither(key):

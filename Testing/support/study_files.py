@@ -22,7 +22,10 @@ def write_batch(folder, names, command="reduce-cbct-motion"):
 
 def write_ratings(path, key, reader, answers):
     """`answers` has, by case, the ratings before and after, and 1, 0 or -1 for preferring the corrected image."""
-    study, lines = json.loads(Path(key).read_text()), ["study,reader,pair,rating_a,rating_b,better,format_version"]
+    study, lines = (
+        json.loads(Path(key).read_text("utf-8")),
+        ["study,reader,pair,rating_a,rating_b,better,format_version"],
+    )
     for number, pair in enumerate(study["pairs"], 1):
         before, after, preference = answers[pair["case"]]
         a, b, better = (after, before, "sAB") if pair["corrected"] == "A" else (before, after, "sBA")

@@ -113,7 +113,7 @@ def layout(network):
 
 
 def released(release, name):
-    return json.loads((RELEASES[release] / f"{name}.json").read_text())
+    return json.loads((RELEASES[release] / f"{name}.json").read_text("utf-8"))
 
 
 def broken(old, new):

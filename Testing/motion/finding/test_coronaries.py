@@ -79,7 +79,7 @@ def test_a_missing_artery_is_named_in_the_report_and_the_batch_summary(without_r
     cal.write_volume(without_rca, tmp_path / "scans" / "A.nrrd")
     for command in ("score", "correct-motion"):
         [row] = cal.run_batch(tmp_path / "scans", tmp_path / command, command=command)
-        for text in (row["message"], (tmp_path / command / "A" / "report.html").read_text()):
+        for text in (row["message"], (tmp_path / command / "A" / "report.html").read_text("utf-8")):
             assert "The RCA was not found" in text
             assert "trace it" in text
             assert "The LAD was" not in text

@@ -45,7 +45,7 @@ def test_the_report_shows_the_aortic_root_of_an_outlined_heart(thorax, outline, 
     whole = replace(correction, volume=thorax.tissues, original=thorax.tissues, outline=outline.labels)
     for result, is_shown in ((whole, True), (correction, False)):
         cal.write_correction_report(result, tmp_path / "report.html")
-        assert ("Aortic root" in (tmp_path / "report.html").read_text()) == is_shown
+        assert ("Aortic root" in (tmp_path / "report.html").read_text("utf-8")) == is_shown
 
 
 def test_a_model_trained_on_a_sketched_chest_is_used(monkeypatch, few_cases, tmp_path, shared, heart):

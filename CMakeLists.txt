@@ -79,6 +79,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/core/geometry.py
     CardiacArtifactLab/core/kernels.py
     CardiacArtifactLab/core/label_maps.py
+    CardiacArtifactLab/core/lanes.py
     CardiacArtifactLab/core/limits.py
     CardiacArtifactLab/core/padding.py
     CardiacArtifactLab/core/parallel.py
@@ -86,6 +87,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/core/records.py
     CardiacArtifactLab/core/scan.py
     CardiacArtifactLab/core/trees.py
+    CardiacArtifactLab/core/trilinear.py
     CardiacArtifactLab/core/volume.py
     CardiacArtifactLab/ct/__init__.py
     CardiacArtifactLab/ct/awcr.py
@@ -170,7 +172,9 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/__init__.py
     CardiacArtifactLab/learning/checkpoint.py
     CardiacArtifactLab/learning/dataset.py
+    CardiacArtifactLab/learning/fusing.py
     CardiacArtifactLab/learning/inference.py
+    CardiacArtifactLab/learning/layers.py
     CardiacArtifactLab/learning/model_files.py
     CardiacArtifactLab/learning/optimizer.py
     CardiacArtifactLab/learning/precision.py
@@ -180,6 +184,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/learning/task.py
     CardiacArtifactLab/learning/team.py
     CardiacArtifactLab/learning/trainer.py
+    CardiacArtifactLab/learning/winograd.py
     CardiacArtifactLab/metal/__init__.py
     CardiacArtifactLab/metal/baselines.py
     CardiacArtifactLab/metal/clutter.py

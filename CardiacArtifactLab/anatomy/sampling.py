@@ -7,34 +7,24 @@ from numpy.typing import ArrayLike
 
 from ..core.centerline import tangents
 from ..core.kernels import kernel
+from ..core.lanes import LANES, counting
+from ..core.trilinear import add_located, locate, readable, room_for
 from ..core.volume import AIR_HU, Volume
 
 
 @kernel
-def _trilinear(voxels: np.ndarray, corners: np.ndarray, steps: np.ndarray, patches: np.ndarray) -> None:
-    depth, height, width = voxels.shape
-    for n in range(len(patches)):
-        corner, step = corners[n], steps[n]
-        for k, j in np.ndindex(patches.shape[1:3]):
-            x_start = corner[0] + step[0, 1] * j + step[0, 2] * k
-            y_start = corner[1] + step[1, 1] * j + step[1, 2] * k
-            z_start = corner[2] + step[2, 1] * j + step[2, 2] * k
-            for i in range(patches.shape[3]):
-                x = min(max(x_start + step[0, 0] * i, 0.0), width - 1.0)
-                y = min(max(y_start + step[1, 0] * i, 0.0), height - 1.0)
-                z = min(max(z_start + step[2, 0] * i, 0.0), depth - 1.0)
-                # Unsigned indices spare the check for negative ones.
-                x0, y0, z0 = np.uint32(x), np.uint32(y), np.uint32(z)
-                x1 = np.uint32(min(x0 + 1, width - 1))
-                y1 = np.uint32(min(y0 + 1, height - 1))
-                z1 = np.uint32(min(z0 + 1, depth - 1))
-                x, y, z = x - x0, y - y0, z - z0
-                a = voxels[z0, y0, x0] + x * (voxels[z0, y0, x1] - voxels[z0, y0, x0])
-                b = voxels[z0, y1, x0] + x * (voxels[z0, y1, x1] - voxels[z0, y1, x0])
-                c = voxels[z1, y0, x0] + x * (voxels[z1, y0, x1] - voxels[z1, y0, x0])
-                d = voxels[z1, y1, x0] + x * (voxels[z1, y1, x1] - voxels[z1, y1, x0])
-                below, above = a + y * (b - a), c + y * (d - c)
-                patches[n, k, j, i] = below + z * (above - below)
+def _fill(voxels: np.ndarray, corners: np.ndarray, steps: np.ndarray, patches: np.ndarray) -> None:
+    flat, width, at = patches.reshape(-1), patches.shape[3], 0
+    places = room_for(width)
+    for n, k, j in np.ndindex(patches.shape[:3]):
+        x = corners[n, 0] + steps[n, 0, 1] * j + steps[n, 0, 2] * k
+        y = corners[n, 1] + steps[n, 1, 1] * j + steps[n, 1, 2] * k
+        z = corners[n, 2] + steps[n, 2, 1] * j + steps[n, 2, 2] * k
+        for first in range(0, width, LANES):
+            i = counting() + first
+            locate(places, first, voxels.shape, x + steps[n, 0, 0] * i, y + steps[n, 1, 0] * i, z + steps[n, 2, 0] * i)
+        add_located(flat, at, width, voxels, places, 1)
+        at += width
 
 
 class Sampler:
@@ -50,8 +40,8 @@ class Sampler:
         volume = self.volume
         steps = volume.direction.T @ frames * np.asarray(spacing_mm) / volume.spacing_mm[:, None]
         corners = volume.to_index(centres_mm) - steps @ (np.array(shape[::-1]) - 1) / 2
-        patches = np.empty((len(corners), *shape), np.float32)
-        _trilinear(volume.array, np.ascontiguousarray(corners), np.ascontiguousarray(steps), patches)
+        patches = np.zeros((len(corners), *shape), np.float32)
+        _fill(readable(volume.array), np.ascontiguousarray(corners), np.ascontiguousarray(steps), patches)
         return patches
 
 

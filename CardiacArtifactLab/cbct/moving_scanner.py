@@ -12,7 +12,7 @@ from ..core.volume import Volume, slab
 from ..ct.backends import Backend, columns_of, grid_vector, packed, pixel_vector, with_border
 from ..ct.fdk import Fdk
 from .pooling import pooled_for
-from .warping import pull_back, warp
+from .warping import pull_back, slopes_of, warp
 
 EDGE_COLUMNS, EXTRA_ROWS = 0.06, 0.35
 VIEWS_AT_ONCE = 45
@@ -68,8 +68,8 @@ class MovingScanner:
     ) -> Wishes:
         """Unless the motion `moves` too, only the image gets any."""
         weights, asked = packed(weights), np.zeros(weights.shape, np.float32)
-        gradient = [np.gradient(image, axis=axis).ravel() for axis in (1, 0, 2)] if moves else np.zeros((3, 0))
-        slopes, grid, pixels = packed(np.transpose(gradient)), grid_vector(self.grid), pixel_vector(self.scan.geometry)
+        slopes = packed(slopes_of(image)) if moves else image[None][:0]
+        grid, pixels = grid_vector(self.grid), pixel_vector(self.scan.geometry)
         fitted, step = self.project(image, fields, weights, states), VIEWS_AT_ONCE
 
         def filtered(views: slice) -> np.ndarray:

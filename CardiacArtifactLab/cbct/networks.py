@@ -9,6 +9,7 @@ from torch import nn
 from torch.nn import functional
 
 from ..ct.differentiable import LinearOperator, apply
+from ..learning.layers import Residual
 from ..learning.precision import fast_precision
 from .results import TRUTHS
 
@@ -94,14 +95,8 @@ class UNet3d(nn.Module):
         return functional.pixel_shuffle(self.head(both).transpose(1, 2), self._fold).transpose(1, 2)
 
 
-class _Residual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.conv = nn.Conv3d(width, width, 3, padding=1)
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        total: torch.Tensor = features + self.conv(functional.silu(features))
-        return total
+def _residual(width: int) -> nn.Module:
+    return Residual(silu=nn.SiLU(), conv=nn.Conv3d(width, width, 3, padding=1))
 
 
 class ChestNet(nn.Module):
@@ -111,7 +106,7 @@ class ChestNet(nn.Module):
         super().__init__()
 
         def block(level: int) -> nn.Module:
-            return nn.Sequential(*(_Residual(widths[level]) for _ in range(layers[level])))
+            return nn.Sequential(*(_residual(widths[level]) for _ in range(layers[level])))
 
         steps, deepest = list(pairwise(widths)), widths[-1]
         self.stem = nn.Conv3d(16, widths[0], 3, padding=1)

@@ -7,49 +7,50 @@ where each voxel's tissue comes from. Only the lines of voxels at `lines[n] = (y
 import numpy as np
 
 from ..core.kernels import inner_loop, kernel
+from ..core.lanes import LANES, counting, load, spread, store
+from ..core.trilinear import add_located, locate, room_for
 
 
 @inner_loop
-def _locate(
-    shape: tuple, j: int, i: int, fields: np.ndarray, weights: np.ndarray, cells: np.ndarray, shares: np.ndarray
-) -> None:
-    """For one line: the flat index of each source's lowest neighbour, and its fractions along x, y and z."""
-    height, width, depth = shape
-    for k in range(depth):
-        shares[0, k], shares[1, k], shares[2, k] = i, j, np.int32(k)
-    for term in range(len(weights)):
-        for axis in range(3):
-            for k in range(depth):
-                shares[axis, k] += weights[term] * fields[j, i, term, axis, k]
-    zero = np.float32(0)
-    for k in range(depth):
-        x = min(max(shares[0, k], zero), np.float32(width - 1.001))
-        y = min(max(shares[1, k], zero), np.float32(height - 1.001))
-        z = min(max(shares[2, k], zero), np.float32(depth - 1.001))
-        cells[k] = (np.int32(y) * np.int32(width) + np.int32(x)) * np.int32(depth) + np.int32(z)
-        shares[0, k], shares[1, k], shares[2, k] = x - np.floor(x), y - np.floor(y), z - np.floor(z)
+def _locate(shape: tuple, j: int, i: int, fields: np.ndarray, weights: np.ndarray, places: tuple) -> None:
+    """The sources of one line's voxels."""
+    (_, width, depth), shares = shape, places[1]
+    rest, first = depth - depth % LANES, (j * width + i) * len(weights) * 3 * depth
+    for k in range(0, rest, LANES):
+        x, y, z = spread(i), spread(j), counting() + k
+        for term in range(len(weights)):
+            at, weight = first + term * 3 * depth + k, weights[term]
+            x, y = x + weight * load(fields, at), y + weight * load(fields, at + depth)
+            z += weight * load(fields, at + 2 * depth)
+        locate(places, k, shape, z, x, y)
+    if rest < depth:
+        for k in range(rest, depth):
+            along, across, up = np.float32(i), np.float32(j), np.float32(k)
+            for term in range(len(weights)):
+                along += weights[term] * fields[j, i, term, 0, k]
+                across += weights[term] * fields[j, i, term, 1, k]
+                up += weights[term] * fields[j, i, term, 2, k]
+            shares[0, k], shares[1, k], shares[2, k] = up, along, across
+        length = shares.shape[1]
+        locate(places, rest, shape, load(shares, rest), load(shares, length + rest), load(shares, 2 * length + rest))
 
 
 @kernel
 def warp(image: np.ndarray, lines: np.ndarray, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The deformed image, with the border of zeros that the ray tracer needs."""
     height, width, depth = image.shape
-    flat, moved = image.reshape(-1), np.zeros((height + 2, width + 2, depth + 2), np.float32)
-    cells, shares = np.empty(depth, np.uint32), np.empty((3, depth), np.float32)
-    up, right, back = np.uint64(1), np.uint64(depth), np.uint64(width * depth)
+    moved, places = np.zeros((height + 2, width + 2, depth + 2), np.float32), room_for(depth)
+    flat = moved.reshape(-1)
     for n in range(len(lines)):
         j, i = lines[n, 0], lines[n, 1]
-        _locate(image.shape, j, i, fields, weights, cells, shares)
-        for k in range(depth):
-            at, x, y, z = np.uint64(cells[k]), shares[0, k], shares[1, k], shares[2, k]
-            a = flat[at] + z * (flat[at + up] - flat[at])
-            b = flat[at + right] + z * (flat[at + right + up] - flat[at + right])
-            at += back
-            c = flat[at] + z * (flat[at + up] - flat[at])
-            d = flat[at + right] + z * (flat[at + right + up] - flat[at + right])
-            near, far = a + x * (b - a), c + x * (d - c)
-            moved[j + 1, i + 1, k + 1] = near + y * (far - near)
+        _locate(image.shape, j, i, fields, weights, places)
+        add_located(flat, ((j + 1) * (width + 2) + i + 1) * (depth + 2) + 1, depth, image, places, 1)
     return moved
+
+
+def slopes_of(image: np.ndarray) -> np.ndarray:
+    """The gradient `[y, x, z, axis]`, with a fourth axis of zeros so that two neighbours fill the lanes."""
+    return np.stack([*np.gradient(image, axis=(1, 0, 2)), np.zeros_like(image)], axis=-1)
 
 
 @kernel
@@ -65,40 +66,39 @@ def pull_back(
 ) -> None:
     """Add to the last three what `errors` of the deformed image ask of them.
 
-    `slopes[flat voxel, axis]` is the image's gradient. If it is empty, only the image is asked.
+    `slopes` are those of `slopes_of`. If they are empty, only the image is asked.
     """
     _, width, depth = errors.shape
-    flat, one = to_image.reshape(-1), np.float32(1)
-    cells, shares, forces = (
-        np.empty(depth, np.uint32),
-        np.empty((3, depth), np.float32),
-        np.empty((3, depth), np.float32),
-    )
-    up, right, back = np.uint64(1), np.uint64(depth), np.uint64(width * depth)
+    flat, places, parts = to_image.reshape(-1), room_for(depth), np.empty((4, depth), np.float32)
+    (cells, shares), pairs, forces = places, np.empty(depth * LANES, np.float32), np.empty((3, depth), np.float32)
+    corners, one = (0, depth, width * depth, width * depth + depth), np.float32(1)
+    all_forces, given, asked = forces.reshape(-1), fields.reshape(-1), to_fields.reshape(-1)
     for n in range(len(lines)):
         j, i = lines[n, 0], lines[n, 1]
-        _locate(errors.shape, j, i, fields, weights, cells, shares)
+        _locate(errors.shape, j, i, fields, weights, places)
         for k in range(depth):
-            at, x, y, z, error = np.uint64(cells[k]), shares[0, k], shares[1, k], shares[2, k], errors[j, i, k]
-            force_x = force_y = force_z = np.float32(0)
-            for place, part in (
-                (at, error * (one - x) * (one - y)),
-                (at + right, error * x * (one - y)),
-                (at + back, error * (one - x) * y),
-                (at + back + right, error * x * y),
-            ):
-                low, high = part - part * z, part * z
-                flat[place] += low
-                flat[place + up] += high
+            x, far = shares[1, k], errors[j, i, k] * shares[2, k]
+            near = errors[j, i, k] - far
+            parts[0, k], parts[1, k], parts[2, k], parts[3, k] = near * (one - x), near * x, far * (one - x), far * x
+        for k in range(depth):
+            lowest, z, pair = cells[k], shares[0, k], spread(0)
+            for corner in range(4):
+                at, part = lowest + corners[corner], parts[corner, k]
+                flat[np.uint64(at)] += part - part * z
+                flat[np.uint64(at + 1)] += part * z
                 if len(slopes):
-                    force_x += low * slopes[place, 0] + high * slopes[place + up, 0]
-                    force_y += low * slopes[place, 1] + high * slopes[place + up, 1]
-                    force_z += low * slopes[place, 2] + high * slopes[place + up, 2]
-            forces[0, k], forces[1, k], forces[2, k] = force_x, force_y, force_z
-        for term in range(len(weights) if len(slopes) else 0):
-            total = np.float32(0)
+                    pair += part * load(slopes, 4 * at)
+            store(pairs, k * LANES, pair)
+        if not len(slopes):
+            continue
+        for k in range(depth):
             for axis in range(3):
-                for k in range(depth):
-                    to_fields[j, i, term, axis, k] += weights[term] * forces[axis, k]
-                    total += forces[axis, k] * fields[j, i, term, axis, k]
+                low, high = pairs[np.uint64(k * LANES + axis)], pairs[np.uint64(k * LANES + 4 + axis)]
+                forces[axis, k] = low + shares[0, k] * (high - low)
+        for term in range(len(weights)):
+            first, total = ((j * width + i) * len(weights) + term) * 3 * depth, np.float32(0)
+            for k in range(forces.size):
+                at = np.uint64(first + k)
+                asked[at] += weights[term] * all_forces[k]
+                total += all_forces[k] * given[at]
             to_weights[term] += total

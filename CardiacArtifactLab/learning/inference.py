@@ -10,6 +10,7 @@ from torch import nn
 from ..core.devices import network_device
 from ..core.errors import warn
 from ..core.files import FilePath
+from .fusing import fused
 from .model_files import find_model, load_ensemble
 
 Result = TypeVar("Result")
@@ -37,7 +38,8 @@ class Networks:
         try:
             with self._loading:
                 if task not in self._ensembles:
-                    self._ensembles[task] = load_ensemble(find_model(task, self._model), build, self.device)
+                    members = load_ensemble(find_model(task, self._model), build, self.device)
+                    self._ensembles[task] = list(map(fused, members)) if self.device.type == "cpu" else members
                 members = self._ensembles[task]
             return work(members)
         except (RuntimeError, TypeError) as error:

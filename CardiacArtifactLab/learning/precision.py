@@ -13,6 +13,11 @@ def fast_precision(device: torch.device) -> AbstractContextManager[Any]:
     return torch.autocast("cpu", torch.bfloat16, enabled=bool(native) and device.type == "cpu")
 
 
+def is_reduced(features: torch.Tensor) -> bool:
+    """Whether a layer would compute on them in less than float32. No one call asks that in every PyTorch."""
+    return (features.new_ones(1, 1) @ features.new_ones(1, 1)).dtype != torch.float32
+
+
 @contextmanager
 def plain_kernels() -> Iterator[None]:
     """Compute in float32, without the kernels that oneDNN picks for the processor."""

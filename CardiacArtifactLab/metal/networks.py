@@ -8,6 +8,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from ..learning.layers import Residual
 from ..learning.precision import fast_precision
 
 IMAGE_TASK, SHADOW_TASK, INPAINTING_TASK, MODELING_TASK = (
@@ -45,13 +46,8 @@ def _conv(inputs: int, outputs: int, size: int = 3, stride: int = 1, gain: float
     return layer
 
 
-class _Residual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.conv = _conv(width, width, gain=0.5)
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        return features + torch.relu(self.conv(features))
+def _residual(width: int) -> nn.Module:
+    return Residual(conv=_conv(width, width, gain=0.5), relu=nn.ReLU())
 
 
 class StackUNet(nn.Module):
@@ -67,14 +63,14 @@ class StackUNet(nn.Module):
         self.slices, self._fold = slices, fold
         self.encoder = nn.ModuleList(
             nn.Sequential(
-                _conv(before, width, stride=1 + (n > 0)), nn.ReLU(), *(_Residual(width) for _ in range(layers[n] - 1))
+                _conv(before, width, stride=1 + (n > 0)), nn.ReLU(), *(_residual(width) for _ in range(layers[n] - 1))
             )
             for n, (before, width) in enumerate(pairwise([inputs * fold**2, *widths]))
         )
-        self.join = nn.Sequential(_conv(slices * widths[-1], widths[-1], 1), nn.ReLU(), _Residual(widths[-1]))
+        self.join = nn.Sequential(_conv(slices * widths[-1], widths[-1], 1), nn.ReLU(), _residual(widths[-1]))
         self.narrow = nn.ModuleList(_conv(wide, narrow, 1, gain=0.5) for narrow, wide in pairwise(widths))
         self.decoder = nn.ModuleList(
-            nn.Sequential(*(_Residual(width) for _ in range(count)))
+            nn.Sequential(*(_residual(width) for _ in range(count)))
             for width, count in zip(widths[:-1], layers, strict=False)
         )
         self.head = _conv(widths[0], outputs * fold**2, gain=0.02)

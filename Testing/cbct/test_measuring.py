@@ -74,6 +74,6 @@ def test_pulling_back_is_the_transpose_of_warping():
         np.float32([1.5, -1]),
         np.zeros_like(image),
     )
-    pull_back(errors, np.zeros((0, 3), np.float32), lines, fields, weights, pulled, fields[:0], weights[:0])
+    pull_back(errors, errors[None][:0], lines, fields, weights, pulled, fields[:0], weights[:0])
     moved = warp(image, lines, fields, weights)[1:-1, 1:-1, 1:-1]
     assert (moved * errors).sum() == pytest.approx((image * pulled).sum(), rel=1e-4)

@@ -77,7 +77,7 @@ def back_project_moving(
     height, width, depth = volume.shape
     columns, rows = image.shape[1:]
     moved, shares = np.empty((3, depth), np.float32), np.empty((3, depth), np.float32)
-    cells, one, zero = np.empty(depth, np.uint32), np.float32(1), np.float32(0)
+    cells, one, zero = np.empty(depth, np.int32), np.float32(1), np.float32(0)
     per_column, per_row, curved = one / pixels[0], one / pixels[1], pixels[2] > 0
     last_column, last_row = np.float32(columns - 1.001), np.float32(rows - 1.001)
     for top, left in np.ndindex(-(-height // 8), -(-width // 8)):

@@ -34,7 +34,7 @@ def back_project_wedges(
     height, width, depth = volume.shape
     count, rows = image.shape[1:]
     one, zero, terms = np.float32(1), np.float32(0), fields.shape[2]
-    line, cells = np.zeros(rows + 1, np.float32), np.empty(depth, np.uint32)
+    line, cells = np.zeros(rows + 1, np.float32), np.empty(depth, np.int32)
     sums, weights, samples = np.empty(depth, np.float32), np.empty(depth, np.float32), np.empty(depth, np.float32)
     shares, moved = np.empty((3, depth), np.float32), np.empty((2, depth), np.float32)
     steepness, last_row = np.float32(1 / (APERTURE_EDGE * (rows - 2))), np.float32(rows - 1.001)

@@ -1,14 +1,11 @@
 """The layers that the patch classifiers are built from."""
 
-from collections import OrderedDict
 from collections.abc import Sequence
 
 import torch
 from torch import nn
 
-
-def _named(**layers: nn.Module) -> nn.Sequential:
-    return nn.Sequential(OrderedDict(layers))
+from ...learning.layers import Residual, named
 
 
 def convolution_block(inputs: int, outputs: int, stride: int = 1, kernel: int = 3, dimensions: int = 2) -> nn.Module:
@@ -16,17 +13,13 @@ def convolution_block(inputs: int, outputs: int, stride: int = 1, kernel: int = 
     convolution, norm = (nn.Conv2d, nn.BatchNorm2d) if dimensions == 2 else (nn.Conv3d, nn.BatchNorm3d)
     # A 4-wide kernel halves a patch symmetrically, so mirrored patches stay aligned.
     layer = convolution(inputs, outputs, kernel, stride, (kernel - 1) // 2, bias=False)
-    return _named(conv=layer, adn=_named(N=norm(outputs), A=nn.ReLU()))
+    return named(conv=layer, adn=named(N=norm(outputs), A=nn.ReLU()))
 
 
-class _ResidualUnit(nn.Module):
-    def __init__(self, width: int, dimensions: int) -> None:
-        super().__init__()
-        self.conv = _named(**{f"unit{n}": convolution_block(width, width, dimensions=dimensions) for n in range(2)})
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        total: torch.Tensor = features + self.conv(features)
-        return total
+def _residual_unit(width: int, dimensions: int) -> nn.Module:
+    return Residual(
+        conv=named(**{f"unit{n}": convolution_block(width, width, dimensions=dimensions) for n in range(2)})
+    )
 
 
 def halving_stages(inputs: int, channels: Sequence[int], units: Sequence[int], dimensions: int = 2) -> nn.Sequential:
@@ -34,7 +27,7 @@ def halving_stages(inputs: int, channels: Sequence[int], units: Sequence[int], d
     stages = nn.Sequential()
     for width, count in zip(channels, units, strict=True):
         kernel = 4 if dimensions == 2 and not stages else 3
-        residuals = (_ResidualUnit(width, dimensions) for _ in range(count))
+        residuals = (_residual_unit(width, dimensions) for _ in range(count))
         stages.append(nn.Sequential(convolution_block(inputs, width, 2, kernel, dimensions), *residuals))
         inputs = width
     return stages

@@ -13,6 +13,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from ...learning.layers import Residual
+
 WIDTH = 64
 SPACING_MM = (0.6, 0.6, 0.8)
 SLICE_OFFSETS = (-3, -1, 0, 1, 3)
@@ -84,14 +86,8 @@ def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Module:
     return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, 1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(True))
 
 
-class _Residual(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.layers = nn.Sequential(_layer(width, width), nn.Conv2d(width, width, 3, padding=1))
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        total: torch.Tensor = features + self.layers(features)
-        return total
+def _residual(width: int) -> nn.Module:
+    return Residual(layers=nn.Sequential(_layer(width, width), nn.Conv2d(width, width, 3, padding=1)))
 
 
 class TraceNet(nn.Module):
@@ -100,11 +96,11 @@ class TraceNet(nn.Module):
     def __init__(self, channels: Sequence[int], row_channels: int) -> None:
         super().__init__()
         fine, middle, coarse = channels
-        self.fine = nn.Sequential(nn.Conv2d(len(SLICE_OFFSETS), fine, 4, 2, 1), _Residual(fine))
-        self.middle = nn.Sequential(_layer(fine, middle, 2), _Residual(middle))
-        self.coarse = nn.Sequential(_layer(middle, coarse, 2), _Residual(coarse), _Residual(coarse))
+        self.fine = nn.Sequential(nn.Conv2d(len(SLICE_OFFSETS), fine, 4, 2, 1), _residual(fine))
+        self.middle = nn.Sequential(_layer(fine, middle, 2), _residual(middle))
+        self.coarse = nn.Sequential(_layer(middle, coarse, 2), _residual(coarse), _residual(coarse))
         self.up_to_middle = nn.ConvTranspose2d(coarse, middle, 2, 2)
-        self.middle_again = nn.Sequential(_Residual(middle), _layer(middle, middle))
+        self.middle_again = nn.Sequential(_residual(middle), _layer(middle, middle))
         self.up_to_fine = nn.ConvTranspose2d(middle, fine, 2, 2)
         self.maps = nn.Sequential(_layer(fine, fine), nn.Conv2d(fine, 4 * MAPS, 3, padding=1))
         self.first_row = nn.Conv2d(MAPS + 1, row_channels, (1, 8), (1, 2), (0, 3))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
 
+from ...core.trilinear import values_at
 from ...core.volume import Volume
 
 TERMS = 5
@@ -60,7 +60,7 @@ def freedom_at(freedom: Volume | None, points_mm: np.ndarray) -> np.ndarray:
     if freedom is None:
         return np.ones(points_mm.shape[:-1], np.float32)
     indices = np.moveaxis(freedom.to_index(points_mm), -1, 0)[::-1]
-    return np.asarray(ndimage.map_coordinates(freedom.array, indices, order=1, mode="nearest"))
+    return values_at(freedom.array, indices)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
 """Scanning slices whose tissue deforms: each wedge of their spectrum shows the tissue at one moment."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from ...core.parallel import threaded_map
+from ...core.trilinear import values_at
 from ...core.volume import Volume
 from ..results import Shot
 from .spectrum import measured_at
@@ -24,7 +25,7 @@ def _where_from(shifts: np.ndarray, cell: int) -> np.ndarray:
     (z, y, x), back = np.indices(shifts.shape[1:]), -shifts
     for _ in range(2):
         at = [z, y + back[1] / cell, x + back[0] / cell]
-        back = -np.stack([ndimage.map_coordinates(axis, at, order=1, mode="nearest") for axis in shifts])
+        back = -np.stack([values_at(axis, at) for axis in shifts])
     return back
 
 

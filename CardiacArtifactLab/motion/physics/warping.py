@@ -4,11 +4,11 @@ Linear interpolation on a grid shifted by 0.21 voxels is about as sharp as cubic
 Thévenaz and Unser, Linear interpolation revitalized, 2004).
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...core.kernels import kernel
+from ...core.lanes import LANES, load
+from ...core.trilinear import add_located, locate, room_for
 
 GRID_SHIFT = 0.21
 
@@ -45,40 +45,35 @@ def add_warped(
 
     Shifts are in voxels, at every `cell` voxels of each slice. Only the `wanted` cells are done.
     """
-    depth, height, width = values.shape
-    flat, plane, row = values.ravel(), np.uint32(height * width * (depth > 1)), np.uint32(width)
-    last = np.array([width - 1.001, height - 1.001, max(depth - 1.001, 0)], np.float32)
-    at = np.empty((3, shifts.shape[3] * cell), np.float32)
-    along, part = np.empty(shifts.shape[3] * cell, np.uint32), np.arange(cell).astype(np.float32) / np.float32(cell)
-    for k in range(len(total)):
-        for j in range(height):
-            b = j // cell
-            cells: Any = np.flatnonzero(wanted[k, b])
-            if not len(cells):
+    (_, height, width), flat = values.shape, total.reshape(-1)
+    places, length, parts = room_for(width), width + LANES, np.arange(cell).astype(np.float32) / np.float32(cell)
+    # For a run of cells: where its first row of voxels is read, and how that changes up to the next cells.
+    start, change = np.zeros((3, length), np.float32), np.zeros((3, length), np.float32)
+    for k, b in np.ndindex(len(total), -(-height // cell)):
+        count = 0
+        for a in range(-(-width // cell)):
+            if not wanted[k, b, a]:
                 continue
-            late, start, stop = part[j % cell], cells[0] * cell, min(cells[-1] * cell + cell, width)
             for axis in range(3):
-                near, far, line = shifts[axis, k, b], shifts[axis, k, b + 1], at[axis]
-                for a in range(cells[0], cells[-1] + 1):
-                    left = near[a] + late * (far[a] - near[a])
-                    step = near[a + 1] + late * (far[a + 1] - near[a + 1]) - left + np.float32(cell * (axis == 0))
-                    left += np.float32((a * cell, j, first + k)[axis] - GRID_SHIFT)
-                    for i in range(cell):
-                        line[a * cell + i] = min(max(left + step * part[i], np.float32(0)), last[axis])
-            xs, ys, zs = at[0, start:stop], at[1, start:stop], at[2, start:stop]
-            for i in range(stop - start):
-                x0, y0, z0 = np.int32(xs[i]), np.int32(ys[i]), np.int32(zs[i])
-                along[i] = (z0 * np.int32(height) + y0) * np.int32(width) + x0
-                xs[i], ys[i], zs[i] = xs[i] - np.float32(x0), ys[i] - np.float32(y0), zs[i] - np.float32(z0)
-            out, one, scale = total[k, j, start:stop], np.uint32(1), np.float32(gain)
-            for a in cells:
-                for n in range(np.uint32(a * cell - start), np.uint32(min(a * cell + cell, width) - start)):
-                    p, x = along[n], xs[n]
-                    q, r, s = p + row, p + plane, p + plane + row
-                    c0, c1 = flat[p] + x * (flat[p + one] - flat[p]), flat[q] + x * (flat[q + one] - flat[q])
-                    c2, c3 = flat[r] + x * (flat[r + one] - flat[r]), flat[s] + x * (flat[s + one] - flat[s])
-                    below, above = c0 + ys[n] * (c1 - c0), c2 + ys[n] * (c3 - c2)
-                    out[n] += scale * (below + zs[n] * (above - below))
+                near, far = shifts[axis, k, b, a], shifts[axis, k, b + 1, a]
+                near_step, far_step = shifts[axis, k, b, a + 1] - near, shifts[axis, k, b + 1, a + 1] - far
+                origin = np.float32((a * cell, b * cell, first + k)[axis] - GRID_SHIFT)
+                along, down = np.float32(cell * (axis == 0)), np.float32(cell * (axis == 1))
+                for i in range(min(cell, width - a * cell)):
+                    start[axis, count + i] = origin + near + (near_step + along) * parts[i]
+                    change[axis, count + i] = down + far - near + (far_step - near_step) * parts[i]
+            end = min(a * cell + cell, width)
+            count += end - a * cell
+            if end < width and wanted[k, b, a + 1]:
+                continue
+            for j in range(min(cell, height - b * cell)):
+                for i in range(0, count, LANES):
+                    x = load(start, i) + parts[j] * load(change, i)
+                    y = load(start, length + i) + parts[j] * load(change, length + i)
+                    z = load(start, 2 * length + i) + parts[j] * load(change, 2 * length + i)
+                    locate(places, i, values.shape, x, y, z)
+                add_located(flat, (k * height + b * cell + j) * width + end - count, count, values, places, gain)
+            count = 0
 
 
 def wanted_cells(weight: np.ndarray) -> np.ndarray:

@@ -97,9 +97,12 @@ def _slab_change(
     spectrum = fft.rfft2(continued(interpolation_values(slab.array), shape))
     bins, wanted = _wedge_bins(slab, shape, shot), wanted_cells(weight)
     terms = terms_mm / slab.spacing_mm.astype(np.float32)[:, None, None, None]
-    total = -slab.array[core]
+    total, wedge = -slab.array[core], np.empty(slab.array.shape, np.float32)
     for window, gains, amounts in _moments(terms_mm[:, :, weight >= weight.max() / 2], shot, step_mm):
-        wedge = np.ascontiguousarray(fft.irfft2(spectrum * window[bins], shape, overwrite_x=True)[:, :height, :width])
+        # A slice at a time stays in the cache.
+        for plane, whole, share in zip(wedge, spectrum, np.broadcast_to(window[bins], spectrum.shape), strict=True):
+            lines = fft.ifft(whole * share, axis=0, overwrite_x=True)[:height]
+            plane[:] = fft.irfft(lines, shape[1])[:, :width]
         for gain, shifts in zip(gains, np.tensordot(amounts.astype(np.float32), terms, 1), strict=True):
             add_warped(total, wedge, core.start, shifts, cell, wanted, gain)
     return total * upsample(np.concatenate([weight, weight[-1:]]), total.shape, (1, cell, cell))

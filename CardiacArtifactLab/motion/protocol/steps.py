@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ...anatomy.resampling import resampled
+from ...core.trilinear import values_at
 from ...core.volume import Volume, crop_around, slab
 from ..networks.patches import compress
 from ..physics.field import Evidence, MotionField, correlation, solve_weights
@@ -14,6 +16,8 @@ REACH_MM = 22.0
 CELL_MM = 6.0
 SAMPLES_PER_SIDE = 5
 SMOOTHINGS_MM = (2.8, 1.8, 1.4)
+PIXEL_MM = 0.8
+"""Finer pixels would add nothing after that smoothing."""
 DEPTH_MM = 3.0
 SLOPE_MM = 1.3
 USUAL_STEP_MM = np.array([2.0, 2.0, 0.7])
@@ -42,7 +46,7 @@ def _sample(slices: np.ndarray, grid: Volume, points_mm: np.ndarray) -> tuple[np
     inside = np.maximum(z - 0.5, 0)
 
     def at(dx: float, dy: float, dz: float) -> np.ndarray:
-        return np.asarray(ndimage.map_coordinates(slices, [inside + dz, y + dy, x + dx], order=1, mode="nearest"))
+        return values_at(slices, [inside + dz, y + dy, x + dx])
 
     values = at(0, 0, 0)
     slopes = np.stack(
@@ -61,7 +65,7 @@ def _mismatch(
 ) -> tuple[np.ndarray, np.ndarray]:
     """How the two sides of a seam differ in each cell once a step is undone, and how that changes with the step."""
     upper, upper_slopes = _sample(slices[seam:], grid, samples_mm + step_mm[:, None] / 2)
-    lower, lower_slopes = _sample(slices[seam - 1 :: -1], grid, samples_mm + step_mm[:, None] / 2 * [-1, -1, 1])
+    lower, lower_slopes = _sample(slices[seam - 1 :: -1].copy(), grid, samples_mm + step_mm[:, None] / 2 * [-1, -1, 1])
     mismatch, slopes = upper - lower, (upper_slopes + lower_slopes * [1, 1, -1]) / 2
     # The contrast differs from beat to beat, so a cell's mean says little.
     mismatch, slopes = (part - 0.8 * part.mean(axis=1, keepdims=True) for part in (mismatch, slopes))
@@ -93,10 +97,9 @@ def measure_step(
     samples_mm = cells_mm[:, None] * [1, 1, 0] + [(x, y, 0) for x in axis_mm for y in axis_mm]
     covariance, step_mm = correlation(cells_mm, cells_mm), np.zeros_like(cells_mm)
     worth = CELL_WORTH * (1 + VESSEL_WORTH * np.exp(-((to_vessel_mm / 5) ** 2)))
+    grid = resampled(grid.with_array(compress(grid.array)), np.maximum(grid.spacing_mm, [PIXEL_MM, PIXEL_MM, 0]))
     for smoothing_mm in SMOOTHINGS_MM:
-        slices = ndimage.gaussian_filter(
-            compress(grid.array), (0, *smoothing_mm / grid.spacing_mm[1::-1]), truncate=2.5
-        )
+        slices = ndimage.gaussian_filter(grid.array, (0, *smoothing_mm / grid.spacing_mm[1::-1]), truncate=2.5)
         for _ in range(2):
             mismatch, slopes = _mismatch(slices, seam - first, grid, samples_mm, step_mm)
             weights = worth / smoothing_mm / (np.square(mismatch).mean(axis=1) + MISMATCH_FLOOR**2)

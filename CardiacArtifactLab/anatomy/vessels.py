@@ -83,9 +83,10 @@ def _nearest_sphere(
         for k in range(max(int(z - half[2]), 0), min(int(z + half[2]) + 1, depth)):
             for j in range(max(int(y - half[1]), 0), min(int(y + half[1]) + 1, height)):
                 squared = ((k - z) * spacing_mm[2]) ** 2 + ((j - y) * spacing_mm[1]) ** 2
-                for i in range(first, last):
-                    to_surface = np.sqrt(squared + ((i - x) * spacing_mm[0]) ** 2) - radius_mm
-                    distance_mm[k, j, i] = min(distance_mm[k, j, i], to_surface)
+                line, step_mm = distance_mm[k, j, first : max(last, 0)], spacing_mm[0]
+                for i in range(len(line)):
+                    to_surface = np.sqrt(squared + ((np.int32(first + i) - x) * step_mm) ** 2) - radius_mm
+                    line[i] = min(line[i], np.float32(to_surface))
 
 
 def distance_to_spheres(grid: Volume, centres_mm: np.ndarray, radii_mm: np.ndarray, reach_mm: float) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The entry point: it gathers the commands, and turns errors and warnings into plain messages."""
 
+import atexit
+import gc
 import signal
 import sys
 import threading
@@ -44,6 +46,7 @@ def _leave(number: int, frame: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    atexit.register(gc.freeze)  # Collecting PyTorch's objects would delay the exit by most of a second.
     if threading.current_thread() is threading.main_thread():
         for number in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK")):
             # Under nohup, the work goes on.

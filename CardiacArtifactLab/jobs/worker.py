@@ -1,5 +1,6 @@
 """The subprocess: `python -m CardiacArtifactLab.jobs.worker FOLDER` runs the request in that folder."""
 
+import gc
 import json
 import sys
 import traceback
@@ -48,4 +49,6 @@ def run(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(run(Path(sys.argv[1])))
+    code = run(Path(sys.argv[1]))
+    gc.freeze()  # As in the command: a quick exit.
+    sys.exit(code)

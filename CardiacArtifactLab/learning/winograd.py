@@ -5,8 +5,6 @@ pixels becomes 36 coefficients, each of which is mixed across the channels alone
 are float32 `[image, slice, row, column, channel]`, with a multiple of 8 channels.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..core.kernels import inner_loop, kernel
@@ -28,10 +26,15 @@ def transformed(weights: np.ndarray) -> np.ndarray:
 
 
 @inner_loop
-def _forward(source: np.ndarray, at: int, step: int, target: np.ndarray, to: int, stride: int) -> None:
-    """From six pixels `step` apart to six coefficients `stride` apart."""
-    a, b, c = load(source, at), load(source, at + step), load(source, at + 2 * step)
-    d, e, f = load(source, at + 3 * step), load(source, at + 4 * step), load(source, at + 5 * step)
+def _six(source: np.ndarray, at: int, step: int) -> tuple:
+    first = load(source, at), load(source, at + step), load(source, at + 2 * step)
+    return first + (load(source, at + 3 * step), load(source, at + 4 * step), load(source, at + 5 * step))
+
+
+@inner_loop
+def _forward(pixels: tuple, target: np.ndarray, to: int, stride: int) -> None:
+    """From six pixels to six coefficients, which are stored `stride` apart."""
+    a, b, c, d, e, f = pixels
     even, odd, far_even, far_odd = e - 4 * c, d - 4 * b, e - c, d - b
     store(target, to, 4 * a - 5 * c + e)
     store(target, to + stride, even + odd)
@@ -42,10 +45,9 @@ def _forward(source: np.ndarray, at: int, step: int, target: np.ndarray, to: int
 
 
 @inner_loop
-def _back(source: np.ndarray, at: int, step: int) -> tuple[Any, Any, Any, Any]:
-    """From six coefficients `step` apart to four pixels."""
-    a, b, c = load(source, at), load(source, at + step), load(source, at + 2 * step)
-    d, e, f = load(source, at + 3 * step), load(source, at + 4 * step), load(source, at + 5 * step)
+def _back(coefficients: tuple) -> tuple:
+    """From six coefficients to four pixels."""
+    a, b, c, d, e, f = coefficients
     even, odd, far_even, far_odd = b + c, b - c, d + e, d - e
     return a + even + far_even, odd + 2 * far_odd, even + 4 * far_even, odd + 8 * far_odd + f
 
@@ -74,22 +76,26 @@ def _read_tile(
 ) -> None:
     """Transform the tile whose first pixel is at `place`. Zeros lie around the `features`."""
     (image, plane, top, left), (_, depth, height, width, channels) = place, features.shape
-    start = (((image * depth + plane) * height + top) * width + left) * channels
-    row_step, half = reach * width * channels, COEFFICIENTS * LANES
-    is_inside = 0 <= plane < depth and 0 <= top < height - 5 * reach and 0 <= left < width - 5
-    for channel in range(0, channels, LANES):
-        for row in range(6):
-            at = start + row * row_step + channel
-            if is_inside:
-                _forward(features, at, channels, scratch, row * 6 * LANES, LANES)
-                continue
-            has_row = 0 <= plane < depth and 0 <= top + row * reach < height
-            for column in range(6):
-                is_known = has_row and 0 <= left + column < width
-                store(scratch, half + column * LANES, load(features, at + column * channels) if is_known else spread(0))
-            _forward(scratch, half, LANES, scratch, row * 6 * LANES, LANES)
-        for column in range(6):
-            _forward(scratch, column * LANES, 6 * LANES, tiles, to + column * stride + channel, 6 * stride)
+    line, zero = 6 * channels, spread(0)
+    for row in range(6):
+        start = (((image * depth + plane) * height + top + row * reach) * width + left) * channels
+        known = width - left if 0 <= plane < depth and 0 <= top + row * reach < height else 0
+        for channel in range(0, channels, LANES):
+            at = start + channel
+            pixels = (
+                load(features, at) if known > 0 and left >= 0 else zero,
+                load(features, at + channels) if known > 1 else zero,
+                load(features, at + 2 * channels) if known > 2 else zero,
+                load(features, at + 3 * channels) if known > 3 else zero,
+                load(features, at + 4 * channels) if known > 4 else zero,
+                load(features, at + 5 * channels) if known > 5 else zero,
+            )
+            _forward(pixels, scratch, row * line + channel, channels)
+    for column in range(6):
+        for channel in range(0, channels, LANES):
+            _forward(
+                _six(scratch, column * channels + channel, line), tiles, to + column * stride + channel, 6 * stride
+            )
 
 
 @kernel
@@ -112,7 +118,7 @@ def convolve(
     # Strides that are a power of two would crowd one set of the cache.
     stride, mixed_stride = TILES * inputs + OUTPUTS, (TILES + 1) * OUTPUTS
     tiles, mixed = np.zeros(COEFFICIENTS * stride, np.float32), np.empty(COEFFICIENTS * mixed_stride, np.float32)
-    scratch, places = np.empty(2 * COEFFICIENTS * LANES, np.float32), np.empty((TILES, 3), np.int64)
+    scratch, places = np.empty(COEFFICIENTS * channels, np.float32), np.empty((TILES, 3), np.int64)
     total = images * depth * down * across
     for first in range(0, total, TILES):
         count = min(TILES, total - first)
@@ -132,7 +138,7 @@ def convolve(
                     _mix(tiles, n * stride + tile * inputs, inputs, weights, own, inputs, mixed, to)
             for tile, half in np.ndindex(count, min(outputs - block * OUTPUTS, OUTPUTS) // LANES):
                 for column in range(6):
-                    pixels = _back(mixed, column * mixed_stride + tile * OUTPUTS + half * LANES, 6 * mixed_stride)
+                    pixels = _back(_six(mixed, column * mixed_stride + tile * OUTPUTS + half * LANES, 6 * mixed_stride))
                     for row in range(SIDE):
                         store(scratch, (row * 6 + column) * LANES, pixels[row])
                 number, top, left, channel = (
@@ -142,7 +148,7 @@ def convolve(
                     block * OUTPUTS + half * LANES,
                 )
                 for row in range(min(SIDE, -((top - height) // reach))):
-                    pixels = _back(scratch, row * 6 * LANES, LANES)
+                    pixels = _back(_six(scratch, row * 6 * LANES, LANES))
                     at = ((number * height + top + row * reach) * width + left) * outputs + channel
                     for column in range(SIDE):
                         if left + column < width:

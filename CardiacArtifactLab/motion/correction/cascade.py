@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ...anatomy.resampling import resample, resampled
+from ...anatomy.vessels import distance_to_spheres
 from ...core.volume import Volume
 from ..networks.ensembles import MotionNetworks
 from ..networks.outline_network import MAIN_ARTERIES
@@ -83,9 +84,9 @@ def calmed(field: MotionField, worse_mm: np.ndarray, vessels_mm: np.ndarray) -> 
     """
     if not len(worse_mm) or (grid := field.freedom) is None:
         return field
-    at_mm = lattice_mm(grid, (1, 1, 1))[:-1, :-1, :-1]
-    to_worse_mm, to_vessel_mm = (distance_mm(at_mm, some_mm, CALM_MM) for some_mm in (worse_mm, vessels_mm))
-    calm = fade(to_worse_mm, 0, CALM_MM) * (1 - fade(to_vessel_mm, LUMEN_MM, CALM_MM))
+    calm = fade(distance_to_spheres(grid, worse_mm, np.zeros(len(worse_mm)), CALM_MM), 0, CALM_MM)
+    near = np.argwhere(calm > 1e-6)
+    calm[tuple(near.T)] *= 1 - fade(distance_mm(grid.to_mm(near[:, ::-1]), vessels_mm, CALM_MM), LUMEN_MM, CALM_MM)
     return replace(field, freedom=grid.with_array(grid.array * (1 - calm).astype(np.float32)))
 
 

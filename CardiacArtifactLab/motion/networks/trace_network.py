@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import nn
 from torch.nn import functional
 
@@ -65,21 +66,27 @@ def turned_back(reading: Reading, turns: int) -> Reading:
 
 
 @cache
-def _radon() -> torch.Tensor:
-    """The matrix `[pixel, direction * offset]` of ray sums through the disc that a patch holds."""
+def _rays() -> sparse.csr_matrix:
+    """The matrix `[direction * offset, pixel]` of ray sums through the disc that a patch holds."""
     x_mm, y_mm = (axis.ravel() for axis in np.meshgrid(AXIS_MM, AXIS_MM))
-    along_mm = (np.outer(x_mm, NORMALS[:, 0]) + np.outer(y_mm, NORMALS[:, 1])).astype(np.float32)
-    tent = np.maximum(1 - np.abs(along_mm[..., None] - OFFSETS_MM.astype(np.float32)) / SPACING_MM[0], 0)
-    disc = np.clip((AXIS_MM[-1] - RADIUS_MM.ravel()) / 4, 0, 1) / 8
-    return torch.from_numpy(tent.reshape(WIDTH**2, -1) * disc[:, None])
+    at = (np.outer(NORMALS[:, 0], x_mm) + np.outer(NORMALS[:, 1], y_mm) - OFFSETS_MM[0]) / SPACING_MM[0]
+    offsets = np.floor(at).astype(int) + np.arange(2)[:, None, None]
+    weights = (1 - np.abs(at - offsets)) * np.clip((AXIS_MM[-1] - RADIUS_MM.ravel()) / 4, 0, 1) / 8
+    _, directions, pixels = used = np.nonzero((weights > 0) & (offsets >= 0) & (offsets < len(OFFSETS_MM)))
+    shape = len(DIRECTIONS) * len(OFFSETS_MM), WIDTH**2
+    return sparse.csr_matrix((weights[used], (directions * len(OFFSETS_MM) + offsets[used], pixels)), shape, np.float32)
 
 
 @cache
-def _rays() -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-    """`_radon` without its zeros: the pixels of all rays in a row, where each ray starts, and the pixels' weights."""
-    rays, pixels = np.nonzero(matrix := _radon().numpy().T)
-    parts = pixels, np.searchsorted(rays, np.arange(len(matrix))), matrix[rays, pixels]
-    return torch.from_numpy(parts[0].copy()), torch.from_numpy(parts[1]), torch.from_numpy(parts[2])
+def _dense_rays(kind: torch.dtype, device: torch.device) -> torch.Tensor:
+    return torch.from_numpy(_rays().T.toarray(order="C")).to(device, kind)
+
+
+def _ray_sums(images: torch.Tensor) -> torch.Tensor:
+    if images.is_cpu and images.dtype == torch.float32 and not images.requires_grad:
+        pixels, starts, weights = map(torch.from_numpy, (_rays().indices, _rays().indptr[:-1], _rays().data))
+        return functional.embedding_bag(pixels, images.T.contiguous(), starts, mode="sum", per_sample_weights=weights).T
+    return images @ _dense_rays(images.dtype, images.device)
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Module:
@@ -117,22 +124,10 @@ class TraceNet(nn.Module):
             nn.Conv1d(16, 32, 5, padding=2, padding_mode="circular"), nn.ReLU(True), nn.Conv1d(32, 3, 1)
         )
         self.presence = nn.Linear(16, 1)
-        self.radon: torch.Tensor
-        self.register_buffer("radon", _radon(), persistent=False)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def _ray_sums(self, images: torch.Tensor) -> torch.Tensor:
-        if images.is_cpu and images.dtype == torch.float32 and not images.requires_grad:
-            pixels, starts, weights = _rays()
-            return functional.embedding_bag(
-                pixels, images.T.contiguous(), starts, mode="sum", per_sample_weights=weights
-            ).T
-        if self.radon.dtype != images.dtype:
-            self.radon = _radon().to(images)
-        return images @ self.radon
-
     def _rows(self, maps: torch.Tensor) -> torch.Tensor:
-        sums = self._ray_sums(maps.reshape(-1, WIDTH**2)).reshape(len(maps), -1, len(DIRECTIONS), len(OFFSETS_MM))
+        sums = _ray_sums(maps.reshape(-1, WIDTH**2)).reshape(len(maps), -1, len(DIRECTIONS), len(OFFSETS_MM))
         # Half a turn on, the sinogram repeats mirrored.
         reach = sum(ROW_REACHES)
         sums = torch.cat([sums[:, :, -reach:].flip(3), sums, sums[:, :, :reach].flip(3)], dim=2)

@@ -32,7 +32,7 @@ def own_stretches(lines_mm: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 def graph_of(points_mm: np.ndarray, edges: np.ndarray, cost_per_mm: np.ndarray | float = 1) -> sparse.csr_matrix:
     """`edges[n, 2]` are distinct pairs of point numbers."""
-    lengths_mm = np.linalg.norm(points_mm[edges[:, 0]] - points_mm[edges[:, 1]], axis=1)
+    lengths_mm = np.sqrt(sum(np.square(axis_mm[edges[:, 0]] - axis_mm[edges[:, 1]]) for axis_mm in points_mm.T.copy()))
     return sparse.csr_matrix((lengths_mm * cost_per_mm, tuple(edges.T)), (len(points_mm),) * 2)
 
 

@@ -1,6 +1,7 @@
 """Times as a ratio to an earlier release, in one run: RELEASE_CHECKOUT JOB... with jobs `metal`, `cbct` or a real scan.
 
-`--twice` times two runs of today's code at once instead. Compile the kernels of both checkouts first.
+The two take turns twice, and the faster run of each counts, which leaves out compiling. `--twice` times two runs of
+today's code at once instead.
 """
 
 import os
@@ -42,12 +43,13 @@ release, *jobs = (word for word in sys.argv[1:] if word != "--twice")
 with tempfile.TemporaryDirectory() as scratch:
     for job in jobs:
         words, out = words_of(job, Path(scratch)), Path(scratch, "out.nrrd")
-        seconds, gb = run(TODAY, words, out)
         if "--twice" in sys.argv:
+            seconds, _ = min(run(TODAY, words, out) for _ in range(2))
             with ThreadPoolExecutor() as pool:
                 both = pool.map(run, [TODAY] * 2, [words] * 2, [out, out.with_stem("other")])
                 other_s = timed(list, both)[1]
             print(f"{job}: {seconds} s alone, {other_s:.1f} s for two, {other_s / seconds:.2f} times", flush=True)
         else:
-            other_s, other_gb = run(Path(release).resolve(), words, out)
+            turns = [[run(checkout, words, out) for checkout in (TODAY, Path(release).resolve())] for _ in range(2)]
+            (seconds, gb), (other_s, other_gb) = map(min, zip(*turns, strict=True))
             print(f"{job}: {seconds} s, {gb} GB; then {other_s} s, {other_gb} GB; {seconds / other_s:.2f}", flush=True)

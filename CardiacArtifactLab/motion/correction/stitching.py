@@ -52,13 +52,14 @@ def _bend(stack: Volume, at_mm: np.ndarray, off_mm: np.ndarray) -> None:
 def stitch(volume: Volume, points_mm: np.ndarray, sharp: np.ndarray, shots: Sequence[Shot]) -> np.ndarray:
     """Close one artery's steps in place, where it is `sharp` on both sides. Returns how far each point was moved."""
     numbers, moved_mm = np.argmax([shot.holds(points_mm) for shot in shots], axis=0), np.zeros(len(points_mm))
-    if not len(seams := np.flatnonzero(np.diff(numbers)) + 1):
+    directions, seams = tangents(points_mm), np.flatnonzero(np.diff(numbers)) + 1
+    seams = seams[(seams >= SIDE_POINTS) & (seams <= len(points_mm) - SIDE_POINTS)]
+    steep = seams[np.abs(directions[seams, 2]) >= LEAST_STEEPNESS]
+    if not (usable := [seam for seam in steep if sharp[seam - SIDE_POINTS : seam + SIDE_POINTS].all()]):
         return moved_mm
-    offsets_mm, directions = recentred(volume, points_mm, sharp, numbers) - points_mm, tangents(points_mm)
-    for seam in seams[(seams >= SIDE_POINTS) & (seams <= len(points_mm) - SIDE_POINTS)]:
+    offsets_mm = recentred(volume, points_mm, sharp, numbers) - points_mm
+    for seam in usable:
         sides, direction = (slice(seam - SIDE_POINTS, seam), slice(seam, seam + SIDE_POINTS)), directions[seam]
-        if abs(direction[2]) < LEAST_STEEPNESS or not all(sharp[side].all() for side in sides):
-            continue
         first_mm, second_mm = (offsets_mm[side].mean(axis=0) for side in sides)
         step_mm = second_mm - first_mm - direction * (second_mm - first_mm)[2] / direction[2]
         at_mm = (points_mm[seam - 1] + points_mm[seam] + first_mm + second_mm) / 2

@@ -30,8 +30,13 @@ def _worth_mm(path: np.ndarray, points_mm: np.ndarray, heights: np.ndarray) -> f
 
 def ridge_graph(voxels: np.ndarray, points_mm: np.ndarray, heights: np.ndarray) -> sparse.csr_matrix:
     """Neighbouring voxels are linked, and cheaply where the ridge is high."""
-    edges = KDTree(voxels).query_pairs(1.8, output_type="ndarray")
-    return graph_of(points_mm, edges, (heights[edges].mean(axis=1) + 0.03) ** -2.0)
+    numbers = np.full(np.ptp(voxels, axis=0) + 3, -1, np.int32)
+    at = np.ravel_multi_index(tuple((voxels - voxels.min(axis=0) + 1).T), numbers.shape)
+    numbers.flat[at] = range(len(at))
+    onward = (np.argwhere(np.ones((3, 3, 3)))[14:] - 1) @ numbers.strides // numbers.itemsize
+    others = numbers.ravel()[at[:, None] + onward]
+    edges = np.column_stack([np.nonzero(others >= 0)[0], others[others >= 0]])
+    return graph_of(points_mm, edges, ((heights[edges[:, 0]] + heights[edges[:, 1]]) / 2 + 0.03) ** -2.0)
 
 
 def ridge_line(name: str, path_mm: np.ndarray) -> Centerline:

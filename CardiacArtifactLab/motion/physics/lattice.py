@@ -30,7 +30,8 @@ def upsample(lattice: np.ndarray, shape: Sequence[int], strides: Sequence[int]) 
 
 def distance_mm(at_mm: np.ndarray, points_mm: np.ndarray, farthest_mm: float) -> np.ndarray:
     """From each of `at_mm` to the nearest of the points, or `farthest_mm` if that is less."""
-    return np.minimum(KDTree(points_mm).query(at_mm, distance_upper_bound=farthest_mm)[0], farthest_mm)
+    tree = KDTree(points_mm, leafsize=32, balanced_tree=False)
+    return np.minimum(tree.query(at_mm, distance_upper_bound=farthest_mm)[0], farthest_mm)
 
 
 def fade(distances_mm: np.ndarray, start_mm: float, end_mm: float) -> np.ndarray:

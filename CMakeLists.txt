@@ -113,6 +113,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/ct/sart.py
     CardiacArtifactLab/ct/scanners.py
     CardiacArtifactLab/ct/simulation.py
+    CardiacArtifactLab/ct/total_variation.py
     CardiacArtifactLab/demo.py
     CardiacArtifactLab/generator/__init__.py
     CardiacArtifactLab/generator/breathing.py

@@ -18,7 +18,7 @@ from ..core.progress import Progress, portion
 from ..core.scan import Scan
 from ..core.volume import Volume
 from ..ct.backends import Backend, packed
-from ..ct.sart import smooth_total_variation
+from ..ct.total_variation import smooth_total_variation
 from .motion_model import MotionModel
 from .moving_scanner import MovingScanner, scanner_at
 from .outline import outline

@@ -12,10 +12,10 @@ from ..core.volume import Volume
 from .backends import Backend, packed
 from .operators import BackProjector, Projector
 from .redundancy import half_fan_taper
+from .total_variation import smooth_total_variation
 
 SUBSETS = 12
 COARSENING = 4
-TV_STEPS = 8
 
 
 def _chords_mm(geometry: Geometry, grid: Volume) -> np.ndarray:
@@ -35,20 +35,6 @@ def _coverage(geometry: Geometry, weights: np.ndarray, grid: Volume, backend: Ba
         BackProjector(geometry, coarse, backend)(np.broadcast_to(weights, geometry.shape)), 3
     )
     return np.maximum(total, 0.05 * total.max() + 1e-6)
-
-
-def smooth_total_variation(image: np.ndarray, strength: float | np.ndarray) -> np.ndarray:
-    """Chambolle's projection: it evens out differences of about `strength` and keeps edges.
-
-    scikit-image's variant takes other steps, so it would change stored simulations when they are replayed.
-    """
-    dual, result = np.zeros((3, *image.shape), np.float32), image
-    for _ in range(TV_STEPS):
-        slopes = np.stack([np.diff(result, axis=axis, append=result.take([-1], axis)) for axis in range(3)])
-        dual += slopes / 6
-        dual /= np.maximum(np.sqrt(np.square(dual).sum(axis=0)) / strength, 1)
-        result = image + sum(np.diff(dual[axis], axis=axis, prepend=np.float32(0)) for axis in range(3))
-    return result
 
 
 def sart_tv(

@@ -74,13 +74,14 @@ def _is_on_skin(course_mm: np.ndarray, coarse: Volume) -> bool:
     return bool(beside.mean() > 0.5)
 
 
-def _metal_courses(ridges: Volume, coarse: Volume) -> list[np.ndarray]:
-    """The marked runs that outshine the scan's own blood. A coronary can look like a dim lead, but cannot do that."""
-    if not (courses_mm := lead_courses(ridges, GAP_MM)):
-        return []
+def _outshining_blood(coarse: Volume) -> Volume:
+    """By how many HU each place outshines the scan's own blood. A coronary can look like a dim lead, but for this."""
     blood_hu = np.percentile(ndimage.minimum_filter(coarse.array[::2, ::2, ::2], 3), BLOOD_PERCENTILE)
-    crests = coarse.with_array(ndimage.maximum_filter(coarse.array, 3))
-    return [mm for mm in courses_mm if np.median(crests.nearest_values(mm)) > blood_hu + ABOVE_BLOOD_HU]
+    return coarse.with_array(ndimage.maximum_filter(coarse.array, 3) - blood_hu)
+
+
+def _metal_courses(ridges: Volume, excess: Volume) -> list[np.ndarray]:
+    return [mm for mm in lead_courses(ridges, GAP_MM) if np.median(excess.nearest_values(mm)) > ABOVE_BLOOD_HU]
 
 
 def _likely_courses(ridges: Volume, courses_mm: list[np.ndarray]) -> list[np.ndarray]:
@@ -96,12 +97,12 @@ def _likely_courses(ridges: Volume, courses_mm: list[np.ndarray]) -> list[np.nda
     return [mm for mm, share in pairs if share > COMPANION_SHARE and sure.query(mm)[0].min() < SIDE_BY_SIDE_MM]
 
 
-def _doubtful_courses(ridges: Volume, coarse: Volume, sure_mm: list[np.ndarray], gain: float) -> list[np.ndarray]:
+def _doubtful_courses(ridges: Volume, excess: Volume, sure_mm: list[np.ndarray], gain: float) -> list[np.ndarray]:
     """What else would be a lead if the finder were bolder by this factor."""
     bolder = np.minimum(gain * ridges.array, 1)
     for course_mm in sure_mm:
         bolder[distance_to_spheres(ridges, course_mm, np.zeros(len(course_mm)), GAP_MM) < GAP_MM] = 0
-    return _likely_courses(ridges := ridges.with_array(bolder), _metal_courses(ridges, coarse))
+    return _likely_courses(ridges := ridges.with_array(bolder), _metal_courses(ridges, excess))
 
 
 @on_the_pool_alone()
@@ -111,10 +112,10 @@ def search_leads(upright: Volume, networks: Networks, progress: Progress) -> Sea
     marks = mark_ridges(
         coarse.array, compress_coarse, FINDER_TASK, networks, lambda done: progress(done, "Looking for leads")
     )
-    ridges, generator_mm = coarse.with_array(marks), find_generator_mm(coarse)
-    sure_mm = _likely_courses(ridges, [mm for mm in _metal_courses(ridges, coarse) if not _is_on_skin(mm, coarse)])
+    ridges, excess, generator_mm = coarse.with_array(marks), _outshining_blood(coarse), find_generator_mm(coarse)
+    sure_mm = _likely_courses(ridges, [mm for mm in _metal_courses(ridges, excess) if not _is_on_skin(mm, coarse)])
     doubtful_mm = _doubtful_courses(
-        ridges, coarse, sure_mm, DOUBT_GAIN if sure_mm or generator_mm is None else GENERATOR_GAIN
+        ridges, excess, sure_mm, DOUBT_GAIN if sure_mm or generator_mm is None else GENERATOR_GAIN
     )
     leads = named(sure_mm + doubtful_mm)
     return Search(leads[: len(sure_mm)], leads[len(sure_mm) :], generator_mm)

@@ -12,6 +12,7 @@ FLAG_LEVEL = 3.0
 """From this level on, a stretch of vessel is flagged."""
 MISSING_LEVEL, USUAL_SHORTFALL = 8.0, 0.15
 """What a phase lacks of a vessel counts as this level, beyond the share by which found lengths differ anyway."""
+MAIN_ARTERIES = ("RCA", "LAD", "LCX")
 REGIONS = ("heart", "vessels")
 OUTLINE_LABELS = {"Heart": 1, "Aorta": 2, "Still wall": 3}
 CORRECTED = "corrected"

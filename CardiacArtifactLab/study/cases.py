@@ -15,12 +15,12 @@ from ..io.manifest import Entry, read_cases
 from ..io.scans import is_scan
 from ..io.text_tables import read_text
 from ..io.volumes import read_volume
+from ..motion.results import MAIN_ARTERIES
 from ..report.views import LEAD_MARGIN_MM, VESSEL_MARGIN_MM, View, slice_views, vessel_views
 from .key import SIDES
 
 WINDOWS = {"correct-motion": "Coronaries", "reduce-metal": "Leads", "reduce-cbct-motion": "Chest"}
 """The commands that correct, and the window in which their cases open."""
-MAIN_ARTERIES = ("RCA", "LAD", "LCX")
 
 
 @dataclass(frozen=True)

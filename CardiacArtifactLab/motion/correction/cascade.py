@@ -11,13 +11,12 @@ from ...anatomy.resampling import resample, resampled
 from ...anatomy.vessels import distance_to_spheres
 from ...core.volume import Volume
 from ..networks.ensembles import MotionNetworks
-from ..networks.outline_network import MAIN_ARTERIES
 from ..networks.patches import compress
 from ..networks.stacks import choose_anchors, cut_patch
 from ..networks.trace_network import RADIUS_MM
 from ..physics.field import MotionField
 from ..physics.lattice import distance_mm, fade, lattice_mm, strides_of, upsample
-from ..results import VesselScores
+from ..results import MAIN_ARTERIES, VesselScores
 
 STILL_LEVEL = 1.0
 SHARP_LEVEL = 2.0

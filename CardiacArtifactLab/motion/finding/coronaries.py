@@ -14,7 +14,7 @@ from ...core.progress import Progress, portion, silent
 from ...core.scan import Scan
 from ...core.volume import Volume, crop_around, reorient, require_hounsfield
 from ..networks.ensembles import MotionNetworks
-from ..networks.outline_network import MAIN_ARTERIES
+from ..results import MAIN_ARTERIES
 from ..source.raw import overview
 from ..source.upright import UprightScan
 from .linking import link_branches

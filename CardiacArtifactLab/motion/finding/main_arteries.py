@@ -10,8 +10,9 @@ from ...core.centerline import Centerline, runs_of
 from ...core.parallel import threaded_map
 from ...core.trees import distances_from, path_to_tree
 from ...core.volume import Volume
-from ..networks.outline_network import GROOVE_MM, MAIN_ARTERIES
+from ..networks.outline_network import GROOVE_MM
 from ..physics.lattice import distance_mm
+from ..results import MAIN_ARTERIES
 from .linking import FAINT, SURE, ridge_graph, ridge_line
 from .outline import HeartOutline
 

@@ -11,8 +11,8 @@ from ...anatomy.resampling import resample, resampled
 from ...core.errors import InputError
 from ...core.volume import Volume, reorient
 from ...learning.inference import Networks
-from ..networks.outline_network import MAIN_ARTERIES, VOXEL_MM, outline_maps
-from ..results import OUTLINE_LABELS
+from ..networks.outline_network import VOXEL_MM, outline_maps
+from ..results import MAIN_ARTERIES, OUTLINE_LABELS
 
 LEAST_HEART_ML = 60.0
 LEAST_BLOOD_HU = 150.0

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...core.centerline import Centerline
-from ..networks.outline_network import MAIN_ARTERIES
 from ..physics.lattice import distance_mm
+from ..results import MAIN_ARTERIES
 
 FARTHEST_MM = 20.0
 """A coronary moves up to about this far between phases."""

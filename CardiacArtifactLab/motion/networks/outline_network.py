@@ -6,12 +6,12 @@ import torch
 from ...core.volume import AIR_HU, Volume
 from ...learning.inference import Networks
 from ...learning.ridge_network import MULTIPLE, FinderNet
+from ..results import MAIN_ARTERIES
 from .patches import compress
 
 OUTLINE_TASK = "heart-outline"
 VOXEL_MM = 3.0
 REGIONS = ("sac", "wall", "aorta")
-MAIN_ARTERIES = ("RCA", "LAD", "LCX")
 MAPS = (*REGIONS, *MAIN_ARTERIES)
 GROOVE_MM = 8.0
 """The map of a main artery is a Gaussian of this width around the groove in which it runs."""

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ...anatomy.texture import smooth_field
 from ...anatomy.vessels import fill
 from ...core.volume import Volume
-from ..networks.outline_network import MAIN_ARTERIES
+from ..results import MAIN_ARTERIES
 from .chests import BLOOD, LEFT, LUNG_HU, RIGHT, Chest
 
 LEAST_OWN_CONTRAST_HU = 150

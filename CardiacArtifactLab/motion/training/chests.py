@@ -27,7 +27,8 @@ from ...io.manifest import case_key
 from ...learning.inference import Networks
 from ...learning.simulated_task import Site, case_rng
 from ...learning.task import Case
-from ..networks.outline_network import MAIN_ARTERIES, VOXEL_MM, outline_maps
+from ..networks.outline_network import VOXEL_MM, outline_maps
+from ..results import MAIN_ARTERIES
 
 LEFT, RIGHT = ("aorta", "left ventricle", "left atrium"), ("right atrium", "right ventricle")
 BLOOD = (*LEFT, *RIGHT, "descending aorta")

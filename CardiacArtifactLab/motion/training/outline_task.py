@@ -19,8 +19,9 @@ from ...learning.precision import fast_precision
 from ...learning.ridge_network import MULTIPLE, FinderNet
 from ...learning.simulated_task import SimulatedTask, Site, pick_case
 from ...learning.task import Case, Preset, Sample, Samples
-from ..networks.outline_network import GROOVE_MM, MAIN_ARTERIES, MAPS, OUTLINE_TASK, REGIONS, VOXEL_MM
+from ..networks.outline_network import GROOVE_MM, MAPS, OUTLINE_TASK, REGIONS, VOXEL_MM
 from ..networks.patches import compress
+from ..results import MAIN_ARTERIES
 from .angiograms import Angiogram
 from .chests import Chests
 from .variety import random_lumen_hu, widened

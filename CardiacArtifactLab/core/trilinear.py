@@ -15,6 +15,8 @@ POINTS_AT_ONCE = 256
 
 def readable(array: np.ndarray) -> np.ndarray:
     """What `add_located` needs, since it fetches pairs along x."""
+    if not array.size:
+        raise ValueError("An empty array cannot be interpolated.")
     return np.ascontiguousarray(array if array.shape[-1] > 1 else array.repeat(2, axis=-1), np.float32)
 
 

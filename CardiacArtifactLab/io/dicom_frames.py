@@ -47,6 +47,8 @@ MARKS = {
 }
 """Tags that may tell the volumes of one series apart, the most telling first, and how each names a volume."""
 TIME_MARKS = {"AcquisitionTime": "time {}", "ContentTime": "time {}", "FrameAcquisitionDateTime": "time {}"}
+STRENGTH = re.compile(r"(?i)(?:asir\W?v?|idose|dlir)\W*\d+\W?%?")
+"""How strongly noise was reduced. It may be a percentage, and is no phase."""
 VENDOR_PHASES = (
     ("GEMS_HELIOS_01", 0x0045, 0x33, "%"),
     ("ELSCINT1", 0x01F1, 0x41, "%"),
@@ -128,7 +130,7 @@ def _phase(header: pydicom.Dataset, frame: int) -> Phase | None:
     for creator, group, element, unit in VENDOR_PHASES:
         if private := re.match(rf"\s*({NUMBER})\s*(ms)?", _private_text(header, creator, group, element)):
             return Phase(float(private[1]), private[2] or unit)
-    comment = re.search(r"(\d+(?:\.\d+)?)\s*%", _text(header, frame, "ImageComments"))
+    comment = re.search(r"(\d+(?:\.\d+)?)\s*%", STRENGTH.sub("", _text(header, frame, "ImageComments")))
     return Phase(float(comment[1]), "%") if comment else None
 
 

@@ -133,38 +133,42 @@ def _is_regular(frames: list[Frame]) -> bool:
     return bool(np.mean(np.abs(steps_mm - np.sort(steps_mm)[len(steps_mm) // 2]) <= 0.11) > 0.5)
 
 
-def _pause_s(one: Frame, other: Frame) -> float:
+def pause_s(one: Frame, other: Frame) -> float:
     """Between two acquisitions; 0 if their times are not stated."""
     times = [re.match(r"(\d\d)(\d\d)(\d\d)", frame.marks["AcquisitionTime"]) for frame in (one, other)]
     seconds = [3600 * int(time[1]) + 60 * int(time[2]) + int(time[3]) for time in times if time]
     return abs((seconds[0] - seconds[1] + 43200) % 86400 - 43200) if len(seconds) == 2 else 0
 
 
-def _may_be_joined(lower: list[Frame], upper: list[Frame], count: int) -> bool:
-    """Whether two of `count` even stacks lie apart, share only their border slice, or overlap as slabs do."""
+def _may_be_joined(lower: list[Frame], upper: list[Frame]) -> bool:
+    """Whether two even stacks lie apart, share only their border slice, or overlap as slabs do."""
     pair = heights_mm(lower), heights_mm(upper)
     step_mm = max(np.median(np.diff(heights)) if len(heights) > 1 else 0 for heights in pair)
     overlap_mm, lengths_mm = pair[0][-1] - pair[1][0], [np.ptp(heights) for heights in pair]
     if overlap_mm < -0.45 * step_mm or abs(overlap_mm) <= SAME_MM:
         return True
-    if step_mm > SLAB_STEP_MM or max(lengths_mm) > SLAB_LENGTH_MM or _pause_s(lower[-1], upper[0]) > SLAB_PAUSE_S:
+    if step_mm > SLAB_STEP_MM or max(lengths_mm) > SLAB_LENGTH_MM or pause_s(lower[-1], upper[0]) > SLAB_PAUSE_S:
         return False
-    return count > 2 or bool(lower[0].phase) or bool(overlap_mm <= max(step_mm, min(lengths_mm) / 4) + SAME_MM)
+    return bool(lower[0].phase) or bool(overlap_mm <= max(step_mm, (min(lengths_mm) + step_mm) / 4) + SAME_MM)
+
+
+def _even_parts(frames: list[Frame]) -> Iterator[Parts]:
+    """The ways to part uneven slices into even stacks."""
+    for parts, _ in _proposals(frames) if not is_even(frames) else ():
+        if _are_stacks(parts) and all(map(is_even, parts)):
+            yield parts
 
 
 def _overlapping_acquisitions(frames: list[Frame]) -> Parts:
     """The even stacks of a series, if any two overlap and are no slabs."""
-    for parts, _ in _proposals(frames) if not is_even(frames) else ():
-        if _are_stacks(parts) and all(map(is_even, parts)):
-            # Some scanners count each turn as an acquisition.
-            stacks: Parts = []
-            for part in sorted(parts, key=lambda part: heights_mm(part)[0]):
-                if continued := next((stack for stack in stacks if is_even(stack + part)), None):
-                    continued += part
-                else:
-                    stacks.append(list(part))
-            return [] if all(_may_be_joined(*pair, len(stacks)) for pair in pairwise(stacks)) else stacks
-    return []
+    # Some scanners count each turn as an acquisition.
+    stacks: Parts = []
+    for part in sorted(next(_even_parts(frames), []), key=lambda part: heights_mm(part)[0]):
+        if continued := next((stack for stack in stacks if is_even(stack + part)), None):
+            continued += part
+        else:
+            stacks.append(list(part))
+    return [] if all(_may_be_joined(*pair) for pair in pairwise(stacks)) else stacks
 
 
 def _named_acquisitions(stacks: Parts) -> Iterator[tuple[str, list[Frame]]]:
@@ -194,18 +198,17 @@ def volumes_among(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
 
 def without_overlap(frames: list[Frame]) -> list[Frame]:
     """One volume's slices, rising. Overlapping slabs are cut in the middle, so that heartbeats do not alternate."""
-    for parts, _ in _proposals(frames) if not is_even(frames) else ():
-        if _are_stacks(parts) and all(map(is_even, parts)):
-            slabs = [sorted(part, key=lambda frame: frame.height_mm) for part in parts]
-            kept, *others = sorted(slabs, key=lambda slab: slab[0].height_mm)
-            step_mm = np.median(np.concatenate([np.diff(heights_mm(slab)) for slab in slabs]))
-            for slab in others:
-                if slab[-1].height_mm > kept[-1].height_mm:
-                    middle_mm = (kept[-1].height_mm + slab[0].height_mm) / 2
-                    kept = [frame for frame in kept if frame.height_mm <= middle_mm + SAME_MM]
-                    kept += [frame for frame in slab if frame.height_mm > kept[-1].height_mm + step_mm / 4]
-            if len(kept) >= MIN_SLICES and np.diff(heights_mm(kept)).max() < 1.5 * step_mm:
-                return kept
+    for parts in _even_parts(frames):
+        slabs = [sorted(part, key=lambda frame: frame.height_mm) for part in parts]
+        kept, *others = sorted(slabs, key=lambda slab: slab[0].height_mm)
+        step_mm = np.median(np.concatenate([np.diff(heights_mm(slab)) for slab in slabs]))
+        for slab in others:
+            if slab[-1].height_mm > kept[-1].height_mm:
+                middle_mm = (kept[-1].height_mm + slab[0].height_mm) / 2
+                kept = [frame for frame in kept if frame.height_mm <= middle_mm + SAME_MM]
+                kept += [frame for frame in slab if frame.height_mm > kept[-1].height_mm + step_mm / 4]
+        if len(kept) >= MIN_SLICES and np.diff(heights_mm(kept)).max() < 1.5 * step_mm:
+            return kept
     positions = by_position(frames)
     only_borders_repeat = sum(len(same) > 1 for same in positions) <= len(positions) / 3
     return sorted([same[0] for same in positions] if only_borders_repeat else frames, key=lambda f: f.height_mm)

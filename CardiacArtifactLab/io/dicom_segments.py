@@ -17,11 +17,12 @@ from .regridding import from_affine
 
 
 def _step_mm(header: pydicom.Dataset, frames: list[Frame]) -> float:
-    """Empty slices are often left out, so the step is the least one."""
+    """Empty slices are often left out, and positions may be rounded, so the step is the mean of the short ones."""
     if len(heights := heights_mm(frames)) == 1:
         return float(frame_value(header, 0, "SliceThickness") or 1)
     steps_mm = np.diff(heights)
-    return float(steps_mm.sum() / np.rint(steps_mm / steps_mm[steps_mm < 1.5 * steps_mm.min()].mean()).sum())
+    short_mm = steps_mm[steps_mm < 1.75 * np.percentile(steps_mm, 25, method="lower")].mean()
+    return float(steps_mm.sum() / np.rint(steps_mm / short_mm).sum())
 
 
 def _mask(path: Path, frames: list[Frame], planes: list[np.ndarray], step_mm: float) -> Volume:
@@ -49,7 +50,7 @@ def read_segments(path: Path) -> Iterator[tuple[str, Volume]]:
                     f"{path} is a DICOM file of the kind {kind}, and no segmentation in voxels. "
                     "Give centerlines, a DICOM segmentation or a label map."
                 )
-            if not (frames := list(frames_of(path, header))):
+            if not (frames := list(frames_of(path, header))) or not frames[0].pixel_mm.all():
                 raise InputError(f"The DICOM segmentation {path} has no place in the patient. Export it again.")
             names = {int(one.SegmentNumber): str(one.get("SegmentLabel") or "") for one in header.SegmentSequence}
             owners = [frame_value(header, frame.number, "ReferencedSegmentNumber") for frame in frames]

@@ -7,8 +7,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from .dicom_frames import Frame
-from .dicom_grouping import heights_mm
+from .dicom_frames import STRENGTH, Frame
+from .dicom_grouping import heights_mm, pause_s
 
 
 class Role(StrEnum):
@@ -21,17 +21,19 @@ class Role(StrEnum):
 MAP_TYPES = re.compile(r"MAT_[A-Z_]+|EFF_ATOMIC_NUM|ELECTRON_DENSITY|PERFUSION|SUBTRACTION")
 MAP_UNITS = re.compile(r"(?i)mg|ug|z_?eff|^ed|pct|%|hu_mod")
 MAP_WORDS = re.compile(
-    r"(?i)(?<![a-z])(?:(?:iodine|jod|iod)(?!\W*\d{3})|vnc|vnca|vue|virtual\W*(?:non|un)\w*|z\W?eff\w*|eff\w*\W*z"
-    r"|electron\W*density|water\W*\(\w+\)|perfusion\W*map|pbv|ecv)(?![a-z])"
+    r"(?i)(?<![a-z])(?:(?:iodine|jod|iod)(?:map|karte|density|overlay)?(?!\W*\d{3}(?!\W*kv))|vnc|vnca|(?-i:VUE)"
+    r"|virtual\W*(?:non|un)\w*|z\W?eff\w*|eff\w*\W*z|electron\W*density|water\W*\(\w+\)|perfusion\W*map|pbv|ecv)(?![a-z])"
 )
 PICTURE_TYPES = re.compile(r"(?i)(?<![a-z])(?:mip|minip|min_ip|vrt|cpr|screen\W?save)(?![a-z])")
-WITHOUT_CONTRAST = re.compile(r"(?i)calcium|ca\W?sc|smartscore|(?<![a-z])nati?ve?(?![a-z])|non\W?contrast|unenhanced")
+WITHOUT_CONTRAST = re.compile(
+    r"(?i)calcium|ca\W?sc|smartscore|(?<![a-z])nati?ve?(?![a-z]|\W*(?:valv|coron|vessel))|non\W?contrast|unenhanced"
+)
 PHASE_WORDS = re.compile(
     r"(?i)(?<![\d.])-?\d+(?:\.\d+)?\W?(?:%|ms(?![a-z]))|(?:best\W?)?(?:dia|sy)st[a-z]*|phase\W*\d+"
 )
-STRENGTH = re.compile(r"(?i)(?:asir\W?v?|idose|dlir)\W*\d+\W?%?")
-"""How strongly noise was reduced. It may be a percentage, and is no phase."""
 PHASE_MARKS = ("TemporalPositionIndex", "NominalCardiacTriggerDelayTime", "TriggerTime")
+LONGEST_SCAN_S = 60.0
+"""Series that were acquired further apart are no phases of one scan."""
 SIMILAR, THIN = 1.25, 1.5
 """Ratios: of the voxels of two phases, and of an angiography's slices to the thinnest in its study."""
 
@@ -95,7 +97,10 @@ class _Stack:
 
     @property
     def settings(self) -> tuple[object, ...]:
-        marks, strength = self.first.marks, STRENGTH.findall(_description(self.first))
+        marks, strength = (
+            self.first.marks,
+            STRENGTH.findall(f"{_description(self.first)} {self.first.marks['ImageComments']}"),
+        )
         return self.first.study, marks["ConvolutionKernel"], marks["KVP"], energy_kev(self.first), strength
 
     @property
@@ -125,6 +130,8 @@ def _on_similar_grids(one: _Stack, other: _Stack) -> bool:
 def _is_next_phase(stack: _Stack, phases: list[_Stack], by_name: bool) -> bool:
     first = phases[0]
     if stack.settings != first.settings or bool(stack.phase) != bool(first.phase):
+        return False
+    if pause_s(first.first, stack.first) > LONGEST_SCAN_S:
         return False
     return (stack.name == first.name or bool(stack.phase and not by_name)) and _on_similar_grids(first, stack)
 

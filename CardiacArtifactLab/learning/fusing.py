@@ -1,6 +1,7 @@
 """Rewriting a trained network for the CPU, so that a convolution and the layers after it become one step."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -21,11 +22,16 @@ class _Fused(nn.Module):
     def __init__(self, convolution: nn.Conv2d | nn.Conv3d) -> None:
         super().__init__()
         self.convolution, self.floor = convolution, NO_FLOOR
-        weights, bias = convolution.weight.detach().numpy(), convolution.bias
-        self._weights = transformed(weights if weights.ndim == 5 else weights[:, :, None])
-        self._bias = np.zeros(len(weights), np.float32) if bias is None else bias.detach().numpy()
+        bias = convolution.bias
+        self._bias = np.zeros(convolution.out_channels, np.float32) if bias is None else bias.detach().numpy()
         self._reach = convolution.dilation[-2]
         self._lost_rows = 2 * (self._reach - int(convolution.padding[-2]))
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """Four times as many as the convolution has, so they are made only if they are used."""
+        weights = self.convolution.weight.detach().numpy()
+        return transformed(weights if weights.ndim == 5 else weights[:, :, None])
 
     @staticmethod
     def suits(layer: nn.Module) -> bool:

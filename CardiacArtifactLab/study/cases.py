@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cohorts.batch import COLUMNS, DONE, ORIGINAL_NAME, PATIENT
 from ..core.errors import InputError, warn
-from ..core.files import stamp
+from ..core.files import listed, stamp
 from ..core.volume import Volume
 from ..io.centerlines import read_centerlines
 from ..io.manifest import Entry, read_cases
@@ -33,7 +33,7 @@ class Case:
     @property
     def patient(self) -> str:
         """Without a name in the manifest, the cases of one input are one patient's."""
-        return (self.entry and self.entry.options.get(PATIENT)) or self.input_stamp
+        return (self.entry and self.entry.options.get(PATIENT, "").casefold()) or self.input_stamp
 
     def _volumes(self) -> tuple[Volume, Volume]:
         if self.entry and not (self.folder / ORIGINAL_NAME).exists():
@@ -84,20 +84,27 @@ def _require_original(case: Case) -> None:
 
 
 def corrected_cases(batch: Path, manifest: Path | None) -> list[Case]:
-    entries = {entry.name: entry for entry in read_cases(manifest, [*COLUMNS, PATIENT])} if manifest else {}
+    entries = {entry.name.casefold(): entry for entry in read_cases(manifest, [*COLUMNS, PATIENT])} if manifest else {}
     cases = []
     for done in sorted(batch.glob("*/done.json")):
         with DONE.reading(done) as record:
             command, input_stamp = str(record["request"]["command"]), str(record["request"]["files"][0])
-        if command in WINDOWS and (manifest is None or done.parent.name in entries):
-            cases.append(Case(done.parent, command, input_stamp, entries.get(done.parent.name)))
+        entry = entries.pop(done.parent.name.casefold(), None)
+        if command in WINDOWS and (manifest is None or entry):
+            cases.append(Case(done.parent, command, input_stamp, entry))
             _require_original(cases[-1])
     if not cases:
         raise InputError(
             f"{batch} holds no corrected case{f' of {manifest}' * bool(manifest)}. Give the output folder of a batch "
             f"that ran {' or '.join(WINDOWS)}."
         )
-    if (summary := batch / "summary.csv").exists():
+    unnamed = [case.folder.name for case in cases if case.entry and PATIENT not in case.entry.options]
+    if 0 < len(unnamed) < len(cases):
+        raise InputError(f"In {manifest}, only some cases name their {PATIENT}. Fill it in for {listed(unnamed)}.")
+    if entries:
+        lacking = listed([entry.name for entry in entries.values()])
+        warn(f"The batch did not finish these cases of {manifest}, so the study lacks their results: {lacking}.")
+    elif not manifest and (summary := batch / "summary.csv").exists():
         rows = csv.DictReader(read_text(summary).splitlines())
         if unfinished := [str(row.get("case")) for row in rows if row.get("status") in ("failed", "waiting")]:
             warn(f"The batch did not finish these cases, so the study lacks their results: {', '.join(unfinished)}.")

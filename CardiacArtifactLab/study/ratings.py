@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..io.text_tables import Row, is_comment, parse_number, read_text, split_at_each_delimiter
+from ..io.text_tables import Row, is_comment, parse_number, read_table, split_at_each_delimiter
 from .key import SCALE, SIDES, Key
 
 FORMAT_VERSION = 1
@@ -26,17 +26,21 @@ def _titles(cells: list[str]) -> list[str]:
 
 
 def _header_of(rows: list[Row]) -> list[str]:
-    return next((titles for _, cells in rows if set(COLUMNS) <= set(titles := _titles(cells))), [])
+    return next((titles for _, cells in rows if "rating_a" in (titles := _titles(cells))), [])
 
 
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
     """Each row by column, after the words that name its place."""
-    rows = max(split_at_each_delimiter(read_text(path), ",;\t|"), key=lambda rows: len(_header_of(rows)))
+    rows = max(
+        split_at_each_delimiter(read_table(path, wanted="rating_a"), ",;\t|"), key=lambda rows: len(_header_of(rows))
+    )
     titles = _header_of(rows)
     first = next((line for line, cells in rows if _titles(cells) == titles), 0)
     below = [(n, cells) for n, cells in rows if n > first and _titles(cells) != titles and not is_comment(cells)]
     if not titles or not below:
         raise InputError(f"{path} holds no ratings. Give the CSV file that a reader saved from the study's page.")
+    if lacking := [column for column in COLUMNS if column not in titles]:
+        raise InputError(f"{path} lacks the column {lacking[0]}. Give the file as the reader saved it.")
     for line, cells in below:
         yield f"{path}, line {line}", dict.fromkeys(COLUMNS, "") | dict(zip(titles, cells, strict=False))
 

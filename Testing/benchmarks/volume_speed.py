@@ -1,4 +1,7 @@
-"""Time and memory of the commands on a volume: `motion`, `metal` or `cbct`. `--tenfold` stacks ten of them."""
+"""Time and memory of the commands on a volume: `heart SCAN`, `motion`, `metal` or `cbct`.
+
+`--tenfold` gives the real SCAN ten times as many finer voxels, and stacks ten of the others.
+"""
 
 import sys
 import tempfile
@@ -8,6 +11,7 @@ import numpy as np
 from machine import time_command
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.anatomy.resampling import resampled
 
 COPIES = 10 if "--tenfold" in sys.argv else 1
 
@@ -19,6 +23,14 @@ def write_scan(volume, folder):
 
 def phantom():
     return cal.make_phantom(5, size=(512, 512, 300), spacing_mm=(0.4, 0.4, 0.45))
+
+
+def heart(folder):
+    scan = cal.read_volume(sys.argv[2])
+    finer = resampled(scan, scan.spacing_mm / np.cbrt(COPIES), sharp=True)
+    cal.write_volume(finer.with_array(np.rint(finer.array).astype(np.int16)), folder / "scan.nrrd")
+    del finer
+    time_command("correct-motion", "correct-motion", folder / "scan.nrrd", "--out", folder / "corrected.nrrd")
 
 
 def motion(folder):
@@ -54,4 +66,4 @@ def cbct(folder):
 
 
 with tempfile.TemporaryDirectory() as scratch:
-    {"motion": motion, "metal": metal, "cbct": cbct}[sys.argv[1]](Path(scratch))
+    {"heart": heart, "motion": motion, "metal": metal, "cbct": cbct}[sys.argv[1]](Path(scratch))

@@ -16,5 +16,7 @@ def test_it_agrees_with_scipy_inside_and_beyond_the_border(shape, count):
         np.testing.assert_allclose(values_at(array, indices), expected, atol=1e-4)
 
 
-def test_a_position_that_is_no_number_stays_inside():
+def test_nothing_outside_the_array_is_read():
+    with pytest.raises(ValueError, match="empty"):
+        values_at(np.ones((0, 3, 4)), np.ones((3, 1)))
     assert values_at(np.ones((2, 3, 4)), np.array([[np.inf, -np.inf, 1e30]] * 3)).tolist() == [1, 1, 1]

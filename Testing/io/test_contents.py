@@ -15,6 +15,7 @@ from pydicom.uid import RTStructureSetStorage, SegmentationStorage
 from scipy.spatial.transform import Rotation
 
 import CardiacArtifactLab as cal
+from CardiacArtifactLab.io.dicom_segments import read_segments
 from CardiacArtifactLab.io.manifest import read_cases
 from support.dicom_files import dataset, save_image, write_series
 
@@ -204,3 +205,31 @@ def test_one_line_through_two_arteries_is_parted(tmp_path):
     (tmp_path / "a.vtk").write_text(polyline([[x, 0, z] for x in (0, 30) for z in range(9)]))
     with pytest.warns(cal.InputWarning, match="2 vessels"):
         assert [len(line.points_mm) for line in cal.read_centerlines(tmp_path / "a.vtk")] == [9, 9]
+
+
+def test_merged_cells_hold_for_each_row_and_a_formula_needs_its_value(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["input", "command"], ["a.nrrd", "score"], ["b.nrrd"], ["c.nrrd"]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(path := tmp_path / "cases.xlsx")
+    assert [entry.options.get("command") for entry in read_cases(path)] == ["score", "score", None]
+    book.active["B4"] = "=B2"
+    book.save(path)
+    with pytest.raises(cal.InputError, match="formulas that were never computed"):
+        read_cases(path)
+
+
+def test_a_segmentation_with_rounded_positions_has_no_empty_planes(tmp_path):
+    planes = np.ones((40, 3, 3), np.uint8)
+    places = [dataset(ImagePositionPatient=[0, 0, round(0.25 * k, 1)]) for k in range(len(planes))]
+    tags = {
+        "SegmentationType": "LABELMAP",
+        "SegmentSequence": [dataset(SegmentNumber=1, SegmentLabel="RCA")],
+        "PerFrameFunctionalGroupsSequence": [dataset(PlanePositionSequence=[place]) for place in places],
+        "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+        "PixelSpacing": [0.5, 0.5],
+    }
+    save_image(tmp_path / "a", planes, SegmentationStorage, tags)
+    [(_, mask)] = read_segments(tmp_path / "a")
+    assert np.array_equal(mask.array, planes)

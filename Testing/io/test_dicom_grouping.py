@@ -212,3 +212,10 @@ def test_a_multi_frame_file_without_functional_groups(tmp_path, tags):
     stored = np.tile(1000 + 40 * np.arange(3, -1, -1)[:, None, None], (1, 4, 4))
     save_image(tmp_path / "a", stored, CTImageStorage, PLANE | {"ImagePositionPatient": [0, 0, 6]} | tags)
     assert_holds(cal.read_volume(tmp_path / "a"), 0, 6)
+
+
+def test_three_ungated_acquisitions_that_overlap_widely_are_listed(tmp_path, add):
+    for n in range(3):
+        add(2.5 * np.arange(20) + 30.75 * n, AcquisitionNumber=n)
+    with pytest.raises(cal.InputError, match=r"--series.*3: .*overlapping acq"):
+        cal.read_volume(tmp_path)

@@ -62,6 +62,9 @@ def test_a_phase_on_a_slightly_different_grid_is_a_phase(tmp_path, add, grid, is
         (("CTA 40 keV", None, {}), ("CTA 70 keV", None, {})),
         (("CTA ASIR 40%", None, {}), ("CTA ASIR 70%", None, {})),
         (("Arterial", None, {}), ("Venous", None, {})),
+        (("CTA", None, {"ImageComments": "ASiR 40%"}), ("CTA", None, {"ImageComments": "ASiR 70%"})),
+        (("Chest", None, {"AcquisitionTime": "100000"}), ("Chest", None, {"AcquisitionTime": "100110"})),
+        (("CTA", 70, {"AcquisitionTime": "100000"}), ("Late", 40, {"AcquisitionTime": "101000"})),
         (("CTA", 75, {}), ("CTA, corrected", 75, {})),
         (("CTA", 40, {"PatientID": "1"}), ("CTA", 75, {"PatientID": "2"})),
         (("Calcium", 75, {"spacing_mm": (0.5, 0.5, 3)}), ("CTA", None, {})),
@@ -81,6 +84,9 @@ def test_what_are_no_phases_is_listed(tmp_path, add, one, other):
         ("Spectral", {"RescaleType": "MGML"}, "a map"),
         ("CTA_VNC", {}, "a map"),
         ("Z Effective", {}, "a map"),
+        ("IodineMap", {}, "a map"),
+        ("Jodkarte", {}, "a map"),
+        ("Iodine 100kV", {}, "a map"),
         ("CTA MIP", {}, "a picture"),
     ],
 )
@@ -104,3 +110,12 @@ def test_colour_slices_are_never_a_volume(tmp_path, add):
         assert numbers_of(cal.read_phases(tmp_path)) == [2]
     with pytest.raises(cal.InputError, match="colour pictures"):
         cal.read_volume(tmp_path, series=1)
+
+
+@pytest.mark.parametrize("words", ["TAVI native valve", "CTA Vue axiale"])
+def test_ordinary_words_do_not_hide_the_angiography(tmp_path, add, words):
+    add(words, 30)
+    add(words, 70)
+    add("Aorta", spacing_mm=(0.8, 0.8, 3))
+    with pytest.warns(cal.InputWarning, match="left out.*Aorta"):
+        assert numbers_of(cal.read_phases(tmp_path)) == [1, 2]

@@ -3,10 +3,13 @@
 from math import isnan, sqrt
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import CardiacArtifactLab as cal
 from CardiacArtifactLab.cli.main import main
+from CardiacArtifactLab.study.key import read_key
+from CardiacArtifactLab.study.ratings import read_ratings
 from support.study_files import write_batch, write_ratings
 
 FIRST = [(3, 2, 1), (4, 2, 1), (5, 2, 1), (5, 1, 1), (2, 3, -1), (2, 2, 0), (5, 2, 1), (4, 2, 1)]
@@ -101,3 +104,14 @@ def test_files_of_another_kind_are_named(key, ratings):
         cal.analyse_study(key, "cases.csv")
     with pytest.raises(cal.InputError, match="no study key"):
         cal.analyse_study(ratings[0], ratings)
+
+
+def test_ratings_may_be_a_workbook_but_need_every_column(key, ratings):
+    rows, book = [line.split(",") for line in ratings[0].read_text("utf-8-sig").splitlines()], openpyxl.Workbook()
+    for row in rows:
+        book.active.append([cell.strip('"') for cell in row])
+    book.save("ratings.xlsx")
+    assert read_ratings([Path("ratings.xlsx")], read_key(key)) == read_ratings(ratings[:1], read_key(key))
+    ratings[0].write_text("\n".join(",".join(row[:-1]) for row in rows))
+    with pytest.raises(cal.InputError, match="lacks the column format_version"):
+        cal.analyse_study(key, ratings)

@@ -63,7 +63,8 @@ def test_a_batch_of_each_correction_becomes_a_study_also_if_an_earlier_release_r
         path.unlink()
     with pytest.raises(cal.InputError, match="--manifest"):
         cal.make_study("batch", "again", "again.json")
-    cal.make_study("batch", "again", "again.json", manifest="cases.csv")
+    with pytest.warns(cal.InputWarning, match="did not finish these cases of cases.csv.*: lost"):
+        cal.make_study("batch", "again", "again.json", manifest="cases.csv")
     assert contents("again") == contents("readers")
 
 
@@ -100,3 +101,13 @@ def test_cancelling_leaves_nothing(key):
     with pytest.raises(cal.Cancelled):
         cal.make_study("batch", "new", "new.json", progress=stop)
     assert set(Path().iterdir()) == before
+
+
+def test_the_manifest_names_cases_and_patients_in_any_case_and_for_all_or_none(key):
+    text = Path("cases.csv").read_text("utf-8")
+    Path("cases.csv").write_text(text.replace("Secret-1,", "SECRET-1,").replace("P7", "p7", 1))
+    assert cal.make_study("batch", "again", "again.json", manifest="cases.csv") == 8
+    assert len({pair["patient"] for pair in pairs("again.json")}) == 7
+    Path("cases.csv").write_text(text.replace("P3", ""))
+    with pytest.raises(cal.InputError, match=r"only some cases name their patient.*Secret-3"):
+        cal.make_study("batch", "other", "other.json", manifest="cases.csv")

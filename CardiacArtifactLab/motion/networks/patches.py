@@ -12,7 +12,7 @@ BLOCK_SPACING_MM = (0.5, 0.5, 0.75)
 def compress(values_hu: np.ndarray) -> np.ndarray:
     """Linear across fat, muscle and lumen; logarithmic for lung and calcium, which clipping would hide."""
     scaled = (values_hu - 150) / 250
-    total = scaled * scaled + 1
+    total = np.asarray(scaled * scaled + 1)
     np.sqrt(total, out=total)
     total += scaled
     return np.log(total, out=total)

@@ -10,8 +10,6 @@ from ..ct.backends import choose_backend
 from ..ct.operators import Projector
 from .deformation import Warp
 
-IMAGE_SPACING_MM = (2.0, 2.0, 3.0)
-
 
 def scan_breathing(
     still: Volume,

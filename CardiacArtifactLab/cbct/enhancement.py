@@ -16,9 +16,9 @@ from ..core.volume import AIR_HU, Volume, crop_around
 from ..ct.backends import choose_backend
 from ..ct.fdk import Fdk
 from ..learning.inference import Networks
-from .acquisition import IMAGE_SPACING_MM
 from .networks import RELEASED_WINDOW, SPACING_MM, TASK_OF_DOMAIN, CbctNet
 from .pooling import POOLED_SHAPE, pooled_geometry, pooled_projections
+from .results import IMAGE_SPACING_MM
 
 MARGIN_MM, OVERLAP, WINDOW_SLICES = 24.0, 0.75, 24
 SHARPENING = (-0.2, 1.4, -0.2)

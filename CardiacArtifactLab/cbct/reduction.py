@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.breathing import BreathingTrace
 from ..core.changes import as_float, plus_change
-from ..core.devices import projector_device
+from ..core.devices import network_device, projector_device
 from ..core.errors import InputError, require_choice, warn
 from ..core.files import FilePath
 from ..core.padding import padding_of
@@ -15,26 +15,29 @@ from ..core.scan import Scan
 from ..core.volume import AIR_HU, Volume, reorient, require_hounsfield
 from ..ct.reconstruction import reconstruct
 from ..ct.redundancy import is_full_turn, is_half_fan
-from ..learning.inference import Networks
-from .acquisition import IMAGE_SPACING_MM
-from .enhancement import LeftAlone, network_change_hu
 from .measuring import measured_change_hu
-from .networks import TASK_OF_DOMAIN
 from .pooling import POOLED_SHAPE
-from .results import DOMAINS, MEASURED, METHODS, TRUTHS, CbctReduction
+from .results import DOMAINS, IMAGE_SPACING_MM, MEASURED, METHODS, TRUTHS, CbctReduction
 
 FEWEST_VIEWS, LOWEST_DETECTOR_MM = POOLED_SHAPE[0], 40
 NO_BREATHING = "The projections show no breathing, so the plain reconstruction was not changed."
 
 
-def _domain(asked: str, scan: Scan | None, method: str, networks: Networks) -> str:
+def _own_domains(model: FilePath) -> list[str]:
+    from ..learning.inference import Networks
+    from .networks import TASK_OF_DOMAIN
+
+    return [name for name in ("dual", "volume") if Networks(model, "cpu").is_own(TASK_OF_DOMAIN[name])]
+
+
+def _domain(asked: str, scan: Scan | None, method: str, model: FilePath | None) -> str:
     has_views = half_fan = False
     if scan is not None and method == "fdk":
         geometry, height_mm = scan.geometry, scan.geometry.detector.rows * scan.geometry.detector.row_mm
         has_views = geometry.shape[0] >= FEWEST_VIEWS and height_mm > LOWEST_DETECTOR_MM
         half_fan = has_views and is_half_fan(geometry) and is_full_turn(geometry)
     if asked == "auto":
-        own = [name for name in ("dual", "volume") if networks.is_own(TASK_OF_DOMAIN[name])]
+        own = [] if model is None else _own_domains(model)
         return "dual" if half_fan and "dual" in own else MEASURED if has_views and "volume" not in own else "volume"
     if asked != "volume" and not (has_views if asked == MEASURED else half_fan):
         kind = "scan" if asked == MEASURED else "half-fan scan of one turn,"
@@ -108,9 +111,11 @@ def reduce_cbct_motion(
     require_choice("truth", truth, TRUTHS)
     require_choice("domain", domain, DOMAINS)
     require_choice("method", method, METHODS)
-    networks, device = Networks(model, device), projector_device(device)
+    if device not in ("auto", "cpu"):
+        network_device(device)
+    networks_on, device = device, projector_device(device)
     scan = source if isinstance(source, Scan) else None
-    domain = _domain(domain, scan, method, networks)
+    domain = _domain(domain, scan, method, model)
     if trace is not None and domain != MEASURED:
         raise InputError("A breathing trace needs a raw scan and the domain motion. Give those, or leave it out.")
     if (domain, truth) == ("projection", "average-amplitude"):
@@ -133,6 +138,11 @@ def reduce_cbct_motion(
             warn(still)
         corrected = source.with_array(source.array + (0 if measured_hu is None else measured_hu))
         return CbctReduction(corrected, source, truth, domain, breathing=breathing, left_alone=still)
+    # Measuring needs no PyTorch, which takes seconds to load.
+    from ..learning.inference import Networks
+    from .enhancement import LeftAlone, network_change_hu
+
+    networks = Networks(model, networks_on)
     if scan is None:
         _require_patient_axes(source)
     upright = as_float(reorient(source))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.volume import Volume
 
+IMAGE_SPACING_MM = (2.0, 2.0, 3.0)
 TRUTHS = ("average-volume", "average-amplitude")
 MEASURED = "motion"
 DOMAINS = ("auto", "volume", "dual", "projection", MEASURED)

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..anatomy.body import body_centre_mm
 from ..anatomy.resampling import centred_grid, resample
-from ..cbct.acquisition import IMAGE_SPACING_MM, scan_breathing
+from ..cbct.acquisition import scan_breathing
 from ..cbct.deformation import registered_field, sliding_field
+from ..cbct.results import IMAGE_SPACING_MM
 from ..core.breathing import BreathingTrace, synthetic_breathing
 from ..core.progress import Progress, portion
 from ..core.volume import Volume

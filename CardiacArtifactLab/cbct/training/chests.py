@@ -16,8 +16,8 @@ from ...anatomy.vessels import distance_to_spheres, fill
 from ...core.volume import Volume, bordered
 from ...learning.simulated_task import case_rng, pick_case
 from ...learning.task import Case
-from ..acquisition import IMAGE_SPACING_MM
 from ..deformation import Warp, sliding_field
+from ..results import IMAGE_SPACING_MM
 
 GROUP_SHARES = {"phantom": 0.15, "real": 0.85}
 GRID = centred_grid((216, 176, 76), IMAGE_SPACING_MM)

@@ -19,12 +19,11 @@ from ...ct.backends import choose_backend
 from ...ct.fdk import Fdk
 from ...learning.simulated_task import SimulatedTask, Site
 from ...learning.task import Case, Preset, Sample, Samples
-from ..acquisition import IMAGE_SPACING_MM
 from ..networks import SPACING_MM, TASK_OF_DOMAIN, CbctNet
 from ..pooling import POOLED_SHAPE, pooled_geometry, pooled_projections
 from ..quality import image_quality
 from ..reduction import reduce_cbct_motion
-from ..results import TRUTHS
+from ..results import IMAGE_SPACING_MM, TRUTHS
 from .chests import ChestSource, add_small_nodules
 from .scans import (
     COARSE_COLUMNS,

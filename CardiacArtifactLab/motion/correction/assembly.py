@@ -89,7 +89,7 @@ def assemble(
         lines_mm = _recentred(result, [(points_mm[own], changed[own]) for own in owns])
         after = scorer.score(result, portion(progress, start, done), lines_mm) if changed.any() else before
         levels = np.concatenate([vessel.level for vessel in after])
-        checked = [c.checked(levels[c.shot.holds(points_mm)]) if cascade else c for c in corrections]
+        checked = [c.checked(levels[c.shot.holds(points_mm)], volume) if cascade else c for c in corrections]
         if checked == corrections:
             change_hu = np.subtract(result.array, volume.array, out=result.array)
             return Assembly(corrections, change_hu, after, points_mm, moved_mm)

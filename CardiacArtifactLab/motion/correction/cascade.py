@@ -89,9 +89,9 @@ def calmed(field: MotionField, worse_mm: np.ndarray, vessels_mm: np.ndarray) -> 
     return replace(field, freedom=grid.with_array(grid.array * (1 - calm).astype(np.float32)))
 
 
-def clearly_better(before: np.ndarray, after: np.ndarray) -> bool:
-    """Whether a whole shot's artifact sizes, or its levels, clearly fell."""
-    return bool(after.sum() < (1 - LEAST_SHARE_GAINED) * before.sum())
+def clearly_better(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where artifact sizes or levels, or their sums over a shot, clearly fell."""
+    return after < (1 - LEAST_SHARE_GAINED) * before
 
 
 def scores_worse(levels_before: np.ndarray, levels_after: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.centerline import tangents
 from ...core.progress import Progress, portion
-from ...core.volume import slab
+from ...core.volume import Volume, slab
 from ..finding.region import Region
 from ..finding.survey import Survey
 from ..networks.ensembles import MotionNetworks
@@ -16,6 +16,7 @@ from ..physics.paths import MM_PER_HALF_TURN_PER_STRENGTH
 from ..results import CORRECTED, FLAG_LEVEL, NO_VESSEL, NO_VIEW_ANGLE, NOT_BETTER, STILL, Shot, VesselScores
 from ..source.raw import RawScan
 from .cascade import (
+    LEAST_MOVING_POINTS,
     SHARP_LEVEL,
     STILL_LEVEL,
     artifact_sizes,
@@ -41,7 +42,8 @@ DOUBTFUL_AGREEMENT = 0.5
 @dataclass(frozen=True, eq=False)
 class ShotCorrection:
     """For each centerline point of a shot, its level, its outcome and its path's terms; and what to add to some
-    `slices`. A correction that is not `convincing` has yet to lower the levels."""
+    `slices`. A correction that is not `convincing` has yet to lower the levels. `places_mm` are the points and then
+    the probes, and `gained` marks those whose artifact clearly fell."""
 
     shot: Shot
     levels: np.ndarray
@@ -52,6 +54,8 @@ class ShotCorrection:
     slices: slice | None = None
     change_hu: np.ndarray | None = None
     convincing: bool = True
+    places_mm: np.ndarray | None = None
+    gained: np.ndarray | None = None
 
     def taken_back(self) -> "ShotCorrection":
         """Without the change. If the shot then stays blurred it cannot be registered, and is not moved either."""
@@ -62,13 +66,30 @@ class ShotCorrection:
         ).astype(object)
         return ShotCorrection(self.shot, self.levels, outcome, 0 * self.terms_mm, self.protocol_in_doubt, not blurred)
 
-    def checked(self, levels_after: np.ndarray) -> "ShotCorrection":
-        """Itself if the levels bear it out; or else without its change, and failing that without its move."""
+    def _narrowed(self, levels_after: np.ndarray, volume: Volume) -> "ShotCorrection":
+        """Only the stretches on whose gain the artifact and the level agree, if they are long enough to tell."""
+        back, count = self.taken_back(), len(self.levels)
+        if self.slices is None or self.change_hu is None or self.places_mm is None or self.gained is None:
+            return back
+        kept = self.gained[:count] & clearly_better(self.levels, levels_after) & (self.levels >= SHARP_LEVEL)
+        if (kept := kept & (self.outcome == CORRECTED)).sum() < LEAST_MOVING_POINTS or self.protocol_in_doubt:
+            return back
+        wanted, others_mm = np.concatenate([kept, self.gained[count:]]), self.places_mm[:count][~kept]
+        return replace(
+            back,
+            outcome=np.where(kept, CORRECTED, back.outcome).astype(object),
+            terms_mm=self.terms_mm * kept[:, None, None],
+            slices=self.slices,
+            change_hu=self.change_hu * correction_weight(slab(volume, self.slices), self.places_mm, wanted, others_mm),
+        )
+
+    def checked(self, levels_after: np.ndarray, volume: Volume) -> "ShotCorrection":
+        """Itself if the levels bear it out; or else with less or none of its change, and at last without its move."""
         worse = scores_worse(self.levels, levels_after)
         moving = shows_motion(self.levels)
-        better = clearly_better(self.levels[moving], levels_after[moving])
+        better = clearly_better(self.levels[moving].sum(), levels_after[moving].sum())
         if self.change_hu is not None and (worse or not (self.convincing or better)):
-            return self.taken_back()
+            return self._narrowed(levels_after, volume)
         return replace(self, may_move=False) if worse and self.may_move else self
 
 
@@ -151,7 +172,14 @@ class ShotCorrector:
             change_hu *= correction_weight(own, places_mm, wanted, points_mm[worse[on]])
             terms_mm[~corrected] = 0
         moving = shows_motion(untouched.levels)
-        convincing = clearly_better(before[on][moving], after[on][moving]) and not untouched.protocol_in_doubt
+        convincing = bool(clearly_better(before[on][moving].sum(), after[on][moving].sum()))
         return replace(
-            untouched, outcome=outcome, terms_mm=terms_mm, slices=slices, change_hu=change_hu, convincing=convincing
+            untouched,
+            outcome=outcome,
+            terms_mm=terms_mm,
+            slices=slices,
+            change_hu=change_hu,
+            convincing=convincing and not untouched.protocol_in_doubt,
+            places_mm=places_mm,
+            gained=clearly_better(before, after),
         )

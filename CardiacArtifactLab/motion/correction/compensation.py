@@ -17,7 +17,7 @@ from ..source.raw import BOX_REACH_MM, RawScan
 
 REACH_MM = 29.0
 """From the centerlines. Nothing further away is changed."""
-COARSE_STEP_MM, FINE_STEP_MM = 1.3, 1.0
+STEP_MM = 1.3
 FIRST_RECOMPUTATION = 3
 LONG_PATH_MM = 9.0
 RAW_REACH_MM = 24.0
@@ -51,14 +51,12 @@ class ImageCompensation:
         return iteration == FIRST_RECOMPUTATION and paths_mm.max() > LONG_PATH_MM
 
     def recomputed(self, field: MotionField, progress: Progress) -> Volume:
-        change_hu = compensation_change(
-            self.stack, self.shot, field, self.points_mm, REACH_MM, COARSE_STEP_MM, progress
-        )
+        change_hu = compensation_change(self.stack, self.shot, field, self.points_mm, REACH_MM, STEP_MM, progress)
         return self.stack.with_array(self.stack.array + change_hu)
 
     def change(self, field: MotionField, progress: Progress) -> tuple[slice, np.ndarray]:
         own = slab(self.volume, slices := slices_of(self.shot, self.volume))
-        change_hu = compensation_change(own, self.shot, field, self.points_mm, REACH_MM, FINE_STEP_MM, progress)
+        change_hu = compensation_change(own, self.shot, field, self.points_mm, REACH_MM, STEP_MM, progress)
         remove_shading(own, change_hu, self.shot, field, self.points_mm, REACH_MM)
         return slices, change_hu
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from scipy import fft, ndimage
+from scipy.interpolate import make_interp_spline
 
 from ...core.parallel import threaded_map
 from ...core.progress import Progress
@@ -58,15 +59,17 @@ def _moments(terms_mm: np.ndarray, shot: Shot, step_mm: float) -> list[tuple[np.
     steps_mm = np.percentile(np.linalg.norm(np.tensordot(np.diff(own, axis=0), some_mm, 1), axis=1), 97, axis=1)
     along = np.concatenate([[0], np.cumsum(steps_mm / step_mm + 3 * np.abs(np.diff(share)) + 0.02)])
     along *= (count := min(int(np.ceil(along[-1])), MOST_WEDGES)) / along[-1]
+    # Blending neighbouring wedges linearly would blur the image by their step.
+    windows = make_interp_spline(np.arange(count + 1), np.eye(count + 1), min(3, count))(along).T
     gains, moments = _seam_taps()[np.rint((share - 0.5) * 100).astype(int)], []
     for number in range(count + 1):
-        window = np.maximum(1 - np.abs(along - number), 0)
-        if window.any():
-            mean_gains = window @ gains / window.sum()
+        near = np.maximum(1 - np.abs(along - number), 0)
+        if near.any():
+            mean_gains = near @ gains / near.sum()
             used = (np.abs(mean_gains) > FAINTEST_TAP) | (TAPS == 0)
             own_end, other_end = (np.array([np.interp(number, along, t) for t in end.T]) for end in (own, other))
             amounts = own_end + TAPS[used, None] * (other_end - own_end)
-            moments.append((window.astype(np.float32), mean_gains[used] / mean_gains[used].sum(), amounts))
+            moments.append((windows[number].astype(np.float32), mean_gains[used] / mean_gains[used].sum(), amounts))
     return moments
 
 

@@ -31,7 +31,7 @@ def test_a_stretch_that_stays_torn_does_not_veto_one_that_got_sharp():
     correction = checked(20, 20)
     assert correction.outcome.tolist() == 20 * [CORRECTED] + 40 * [NOT_BETTER]
     assert correction.change_hu[:10, 10, 10] == pytest.approx(100)
-    assert not correction.change_hu[26:].any()
+    assert not correction.change_hu[20:, 10, 10].any()
     assert not correction.terms_mm[20:].any()
     assert correction.checked(np.full(60, 9.0), VOLUME).change_hu is None
 

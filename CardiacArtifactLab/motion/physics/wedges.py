@@ -59,17 +59,16 @@ def _moments(terms_mm: np.ndarray, shot: Shot, step_mm: float) -> list[tuple[np.
     steps_mm = np.percentile(np.linalg.norm(np.tensordot(np.diff(own, axis=0), some_mm, 1), axis=1), 97, axis=1)
     along = np.concatenate([[0], np.cumsum(steps_mm / step_mm + 3 * np.abs(np.diff(share)) + 0.02)])
     along *= (count := min(int(np.ceil(along[-1])), MOST_WEDGES)) / along[-1]
+    knots = [number for number in range(count + 1) if np.abs(along - number).min() < 1]
     # Blending neighbouring wedges linearly would blur the image by their step.
-    windows = make_interp_spline(np.arange(count + 1), np.eye(count + 1), min(3, count))(along).T
+    windows = make_interp_spline(knots, np.eye(len(knots)), min(3, len(knots) - 1))(along).T.astype(np.float32)
     gains, moments = _seam_taps()[np.rint((share - 0.5) * 100).astype(int)], []
-    for number in range(count + 1):
-        near = np.maximum(1 - np.abs(along - number), 0)
-        if near.any():
-            mean_gains = near @ gains / near.sum()
-            used = (np.abs(mean_gains) > FAINTEST_TAP) | (TAPS == 0)
-            own_end, other_end = (np.array([np.interp(number, along, t) for t in end.T]) for end in (own, other))
-            amounts = own_end + TAPS[used, None] * (other_end - own_end)
-            moments.append((windows[number].astype(np.float32), mean_gains[used] / mean_gains[used].sum(), amounts))
+    for knot, window in zip(knots, windows, strict=True):
+        mean_gains = np.average(gains, axis=0, weights=np.maximum(1 - np.abs(along - knot), 0))
+        used = (np.abs(mean_gains) > FAINTEST_TAP) | (TAPS == 0)
+        own_end, other_end = (np.array([np.interp(knot, along, t) for t in end.T]) for end in (own, other))
+        amounts = own_end + TAPS[used, None] * (other_end - own_end)
+        moments.append((window, mean_gains[used] / mean_gains[used].sum(), amounts))
     return moments
 
 

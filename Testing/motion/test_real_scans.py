@@ -41,7 +41,7 @@ def test_motion_is_removed_and_a_still_scan_is_kept(shared):
 @pytest.mark.parametrize(
     ("name", "removed", "step_mm"),
     [
-        pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.49")),
+        pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.49 and 1.4 mm")),
         ("fast-9", 0.45, 1.7),
         ("dual-10", 0.65, None),
         ("flash-11", 0.55, None),

@@ -21,7 +21,7 @@ CELLS = slice(WIDTH // 2 - 3 * CELL // 2, WIDTH // 2 + 3 * CELL // 2)
 CELL_OFFSETS_MM = np.array([(x, y, 0) for y in (-1, 0, 1) for x in (-1, 0, 1)]) * CELL * SPACING_MM[0]
 SMOOTHING_MM = 0.5
 NOISE_HU_PER_MM = 8.0
-WORTHS = np.array([20 / CELL**2, 10])
+WORTHS = np.array([20 / CELL**2, 20])
 """They turn the edges' and the artifact's products into log likelihoods, on the scale of the traces'."""
 CURVATURE_SHARES = np.array([0.42, 0.37])
 """Least squares overstates how fast both costs curve; these make its step about Newton's."""

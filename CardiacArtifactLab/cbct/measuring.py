@@ -1,7 +1,7 @@
 """From a raw scan to the change that undoes its breathing, and to the breathing itself."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage, signal
 
 from ..anatomy.resampling import centred_grid, regridded, resample
 from ..core.breathing import BreathingTrace
@@ -38,9 +38,7 @@ def _shown(density: np.ndarray, fit: Fit, lattice: Volume) -> np.ndarray:
 def _phase_weights(model: MotionModel) -> np.ndarray:
     """The mean weights of all breaths at each phase. Phase 0 is the deepest inhale."""
     count = len(model.signals)
-    # The analytic signal. SciPy's own takes half a second to import.
-    spectrum = fft.rfft(model.depths_mm(count), 2 * count) * np.r_[1, np.full(count - 1, 2), 1]
-    phases = np.angle(fft.ifft(spectrum, 2 * count)[:count])
+    phases = np.angle(signal.hilbert(model.depths_mm(count), 2 * count)[:count])
     shares = np.exp(PHASE_SHARPNESS * np.cos(phases - 2 * np.pi * np.array(PHASES_PERCENT)[:, None] / 100))
     return np.asarray(shares @ model.signals / shares.sum(axis=1, keepdims=True))
 

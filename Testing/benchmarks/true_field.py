@@ -1,5 +1,7 @@
 """How much the correction removes at an artery if it is given the true field, in the tests' fan-beam scanner."""
 
+from functools import partial
+
 import machine  # noqa: F401
 import numpy as np
 
@@ -26,6 +28,14 @@ def sliding_field(phantom, rca_mm, path_mm, rng):
     return MotionField(centres_mm, weights, freedom)
 
 
+def pulled_mm(field, at_mm, time):
+    """The scanner asks how far the tissue now at a place has come, and a field says where the tissue of a place goes."""
+    amounts, come_mm = time_terms(np.array([time]), 1)[0], np.zeros(3)
+    for _ in range(4):
+        come_mm = amounts @ field.at(at_mm - come_mm)
+    return come_mm
+
+
 def removed(seed, path_mm):
     phantom, rng = (
         cal.make_phantom(seed, size=(320, 320, 32), spacing_mm=(0.5, 0.5, 0.6), noise_hu=0),
@@ -33,7 +43,7 @@ def removed(seed, path_mm):
     )
     rca_mm = phantom.centerlines[0].points_mm[np.abs(phantom.centerlines[0].points_mm[:, 2]) < 6]
     field = sliding_field(phantom, rca_mm, path_mm, rng)
-    shot = 0, 32, SHOT.view_angle_deg, lambda at_mm, time: time_terms(np.array([time]), 1)[0] @ field.at(at_mm)
+    shot = 0, 32, SHOT.view_angle_deg, partial(pulled_mm, field)
     scan, truth = map(as_float, fan_beam.scan(phantom.volume, [shot], SHOT.overscan_deg, 0.01, rng))
     change_hu = ImageCompensation(scan, scan, SHOT, HEART_MM).change(field, silent)[1]
     return share_removed(

@@ -259,6 +259,7 @@ slicerMacroBuildScriptedModule(
     CardiacArtifactLab/motion/physics/scanning.py
     CardiacArtifactLab/motion/physics/shading.py
     CardiacArtifactLab/motion/physics/spectrum.py
+    CardiacArtifactLab/motion/physics/timing.py
     CardiacArtifactLab/motion/physics/warping.py
     CardiacArtifactLab/motion/physics/wedges.py
     CardiacArtifactLab/motion/protocol/__init__.py

@@ -15,8 +15,9 @@ from ..finding.region import Region
 from ..networks.ensembles import MotionNetworks
 from ..networks.patches import compress
 from ..networks.stacks import ANCHOR_STEP_MM, choose_anchors
-from ..physics.field import POOL_MM, TERMS, Evidence, MotionField, fit_field, likeliest_sizes_mm, path_lengths_mm
+from ..physics.field import POOL_MM, TERMS, Evidence, MotionField, fit_field, path_lengths_mm
 from ..physics.lattice import distance_mm
+from ..physics.timing import likeliest_prior_mm
 from ..results import Shot
 from .blocks import Block
 from .compensation import Compensation
@@ -109,14 +110,14 @@ def estimate_field(
         within_mm = (last_mm - in_blocks.at(centres_mm))[used]
         parts = _measure(blocks[used], within_mm, tangents[anchors][used], networks, turn, iteration >= TRACE_ALONE)
         parts = [part.on_top_of(in_blocks.at(part.points_mm)).before_scaling(region.freedom) for part in parts]
-        if iteration < TRACE_ALONE:
-            traces[group] = parts[0]
-            sizes_mm = likeliest_sizes_mm(reduce(add, traces.values()))
+        # The surroundings would bias the timing toward the ends of the scan.
+        traces[group] = parts[0]
+        prior_mm = likeliest_prior_mm(reduce(add, traces.values()), shot.tubes)
         if iteration >= AVERAGED_FROM + 2 * (groups - 1):
             parts = [*(part * (1 - MEMORY) for part in parts), looks[group] * MEMORY]
         looks[group] = reduce(add, parts).pooled(pool_mm)
         evidence = reduce(add, looks.values()).pooled(pool_mm) if len(looks) > 1 else looks[group]
-        field = fit_field(evidence, sizes_mm, region.freedom)
+        field = fit_field(evidence, prior_mm, region.freedom)
         if iteration == TRACE_ALONE - 1 and is_still(field):
             return None
         changed_mm = np.linalg.norm(field.at(centres_mm) - last_mm, axis=(1, 2))[on_vessels].mean()

@@ -57,7 +57,7 @@ def _find_moves(
     for _ in range(REWEIGHTINGS):
         spread = ((moved_mm + SLACK_MM) ** 1.5 / thickness).astype(np.float32)
         covariance = alike * (signs.T * spread @ signs + MISREAD_SPREAD * (below[:, None] == below))
-        weights = solve_weights(covariance.astype(np.float32), evidence, USUAL_STEP_MM / 2)
+        weights = solve_weights(covariance.astype(np.float32), evidence, np.diag(USUAL_STEP_MM / 2))
         fields = [
             MotionField(evidence.points_mm[sign != 0], (size * sign[:, None] * weights)[sign != 0, None])
             for size, sign in zip(spread, signs, strict=True)

@@ -5,7 +5,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from ..networks.trace_network import DIRECTIONS, NORMALS, OFFSETS_MM, TRACE_WIDTH_MM, Reading
-from ..physics.field import Evidence, term_sizes_mm, time_terms
+from ..physics.field import TERMS, Evidence, time_terms
 from ..physics.spectrum import measured_at
 from ..results import Shot
 
@@ -13,7 +13,7 @@ OFF_CENTRE_MM = 5.0
 NEIGHBOURS_MM = 5.0
 REACHES_MM = (4.0, 2.5, 1.5, 1.5)
 LEAST_VARIANCE = 0.05
-PRIOR = 5 * np.diag(term_sizes_mm(5, 0.4) ** -2.0)
+PRIOR = 5 * np.diag(np.outer(0.4 ** np.arange(TERMS), [5, 5, 1.5]).ravel() ** -2.0)
 
 
 def _trace_design(shot: Shot, heights_mm: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

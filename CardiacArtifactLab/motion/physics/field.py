@@ -1,7 +1,6 @@
 """One smooth field of paths for a shot, fitted to the evidence of many places."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -14,20 +13,7 @@ TERMS = 5
 UNKNOWNS = 3 * TERMS
 SCALES = ((12.0, 0.07), (36.0, 0.93))
 """Widths in mm and their shares. Most motion is that of a whole side of the heart, and a little is local."""
-Z_SHARE = 0.45
-LARGEST_Z_MM = 1.5
-"""Motion along z is the smallest part, and the hardest to see."""
 POOL_MM = 7.0
-NEIGHBOURHOOD_MM = 22.0
-SIZES_MM = (1.5, 3.0, 5.0, 8.0)
-DECAYS = (0.06, 0.12, 0.22, 0.35, 0.6)
-"""The size of a path's first term, and the ratio of each further term to the one before."""
-MOST_GENTLE = (3.0, 0.12)
-VIOLENT_GAIN = 0.1
-BEND_COST = 30.0
-"""A beat is held to a gentle size and decay, and bends cost likelihood, unless more gains this much for each patch."""
-RIGID_WORTH = 0.3
-"""Evidence counts for less when a whole neighbourhood is taken to move as one."""
 
 
 def time_terms(times: np.ndarray, tubes: int) -> np.ndarray:
@@ -130,15 +116,15 @@ class Evidence:
         return Evidence(self.points_mm, self.pull + pull, self.precision)
 
 
-def solve_weights(covariance: np.ndarray, evidence: Evidence, sizes_mm: np.ndarray) -> np.ndarray:
-    """The weights of the likeliest Gaussian process. `sizes_mm` is the usual size of each unknown.
+def solve_weights(covariance: np.ndarray, evidence: Evidence, prior_mm: np.ndarray) -> np.ndarray:
+    """The weights of the likeliest Gaussian process. The unknowns at a place vary as `prior_mm` times white noise.
 
     A point cannot see motion along its own vessel. Weighting by precision lets neighbours that run another way
     supply it, where a plain average would dilute it.
     """
     shape = evidence.pull.shape
-    roots = np.linalg.cholesky(evidence.precision * np.outer(sizes_mm, sizes_mm) + 1e-3 * np.eye(shape[1]))
-    wanted = np.linalg.solve(roots, (evidence.pull * sizes_mm)[..., None]).astype(np.float32)
+    roots = np.linalg.cholesky(prior_mm.T @ evidence.precision @ prior_mm + 1e-3 * np.eye(shape[1]))
+    wanted = np.linalg.solve(roots, (evidence.pull @ prior_mm)[..., None]).astype(np.float32)
     roots = roots.astype(np.float32)
 
     def apply(values: np.ndarray) -> np.ndarray:
@@ -147,32 +133,10 @@ def solve_weights(covariance: np.ndarray, evidence: Evidence, sizes_mm: np.ndarr
 
     system = LinearOperator((wanted.size,) * 2, apply, dtype=np.float32)
     solution = cg(system, wanted.ravel(), rtol=1e-3, atol=0, maxiter=400)[0]
-    return (roots @ solution.reshape(*shape, 1))[..., 0] * sizes_mm
+    return (roots @ solution.reshape(*shape, 1))[..., 0] @ prior_mm.T
 
 
-def term_sizes_mm(size_mm: float, decay: float) -> np.ndarray:
-    return np.outer(decay ** np.arange(TERMS), [size_mm, size_mm, min(Z_SHARE * size_mm, LARGEST_Z_MM)]).ravel()
-
-
-def likeliest_sizes_mm(evidence: Evidence) -> np.ndarray:
-    """How large and how curved this heartbeat's paths are, by the likelihood of each neighbourhood's evidence.
-
-    Some curved motion looks like a plain shift, so a gentle beat must not be allowed the curves of a violent one.
-    """
-    near, pairs = evidence.pooled(NEIGHBOURHOOD_MM) * RIGID_WORTH, list(product(SIZES_MM, DECAYS))
-    choices = np.array([term_sizes_mm(*pair) for pair in pairs])[:, None]
-    precision, pull = (
-        near.precision * choices[..., None] * choices[..., None, :] + np.eye(UNKNOWNS),
-        near.pull * choices,
-    )
-    fit = (pull * np.linalg.solve(precision, pull[..., None])[..., 0]).sum(axis=2) - np.linalg.slogdet(precision)[1]
-    fit, gentle = fit.sum(axis=1), (np.array(pairs) <= MOST_GENTLE).all(axis=1)
-    if fit.max() - fit[gentle].max() < 1 + VIOLENT_GAIN * len(evidence.pull):
-        fit = np.where(gentle, fit - BEND_COST * np.array(pairs)[:, 1], -np.inf)
-    return choices[fit.argmax(), 0]
-
-
-def fit_field(evidence: Evidence, sizes_mm: np.ndarray, freedom: Volume | None) -> MotionField:
+def fit_field(evidence: Evidence, prior_mm: np.ndarray, freedom: Volume | None) -> MotionField:
     points_mm = evidence.points_mm
-    weights = solve_weights(correlation(points_mm, points_mm), evidence, sizes_mm)
+    weights = solve_weights(correlation(points_mm, points_mm), evidence, prior_mm)
     return MotionField(points_mm, weights.reshape(-1, TERMS, 3), freedom)

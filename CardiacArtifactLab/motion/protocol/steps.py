@@ -106,7 +106,7 @@ def measure_step(
             pull = -np.einsum("ns,nsa->na", mismatch, slopes)
             precision = slopes.swapaxes(1, 2) @ slopes * weights[:, None, None]
             evidence = Evidence(cells_mm, pull * weights[:, None], precision).on_top_of(step_mm)
-            field = MotionField(cells_mm, solve_weights(covariance, evidence, USUAL_STEP_MM)[:, None])
+            field = MotionField(cells_mm, solve_weights(covariance, evidence, np.diag(USUAL_STEP_MM))[:, None])
             step_mm = covariance @ field.weights[:, 0]
     return Step(height_mm, field, evidence)
 

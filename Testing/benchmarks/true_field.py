@@ -29,7 +29,7 @@ def sliding_field(phantom, rca_mm, path_mm, rng):
 
 
 def pulled_mm(field, at_mm, time):
-    """The scanner asks how far the tissue now at a place has come, and a field says where the tissue of a place goes."""
+    """The scanner asks how far the tissue now at a place has come. A field says where a place's tissue goes."""
     amounts, come_mm = time_terms(np.array([time]), 1)[0], np.zeros(3)
     for _ in range(4):
         come_mm = amounts @ field.at(at_mm - come_mm)

@@ -75,8 +75,8 @@ def assemble(
         progress(done, "Realigning")
         result.array[:] = volume.array
         for correction in corrections:
-            if correction.change_hu is not None:
-                result.array[correction.slices] += correction.change_hu
+            if change := correction.change:
+                result.array[change.slices] += change.added_hu
         moved_mm = realign_shots(result, [c.shot for c in corrections if realign and c.may_move], points_mm, region)
         start, done = done, (2 + done) / 3
         corrected, ends = np.zeros(len(points_mm), bool), np.cumsum([0, *map(len, scorer.lines_mm)])

@@ -40,10 +40,27 @@ DOUBTFUL_AGREEMENT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
+class Change:
+    """What to add to some slices."""
+
+    slices: slice
+    added_hu: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Whether the artifact clearly `fell` at a shot's centerline points, and then at its probes. A gain that is not
+    `convincing` has yet to lower the levels."""
+
+    places_mm: np.ndarray
+    fell: np.ndarray
+    convincing: bool
+
+
+@dataclass(frozen=True, eq=False)
 class ShotCorrection:
-    """For each centerline point of a shot, its level, its outcome and its path's terms; and what to add to some
-    `slices`. A correction that is not `convincing` has yet to lower the levels. `places_mm` are the points and then
-    the probes, and `gained` marks those whose artifact clearly fell."""
+    """For each centerline point of a shot, its level, its outcome and its path's terms. A `change` has `gains` until
+    it has been narrowed to them."""
 
     shot: Shot
     levels: np.ndarray
@@ -51,11 +68,8 @@ class ShotCorrection:
     terms_mm: np.ndarray
     protocol_in_doubt: bool
     may_move: bool
-    slices: slice | None = None
-    change_hu: np.ndarray | None = None
-    convincing: bool = True
-    places_mm: np.ndarray | None = None
-    gained: np.ndarray | None = None
+    change: Change | None = None
+    gains: Gains | None = None
 
     def taken_back(self) -> "ShotCorrection":
         """Without the change. If the shot then stays blurred it cannot be registered, and is not moved either."""
@@ -66,21 +80,19 @@ class ShotCorrection:
         ).astype(object)
         return ShotCorrection(self.shot, self.levels, outcome, 0 * self.terms_mm, self.protocol_in_doubt, not blurred)
 
-    def _narrowed(self, levels_after: np.ndarray, volume: Volume) -> "ShotCorrection":
+    def _narrowed(self, change: Change, gains: Gains, levels_after: np.ndarray, volume: Volume) -> "ShotCorrection":
         """Only the stretches on whose gain the artifact and the level agree, if they are long enough to tell."""
         back, count = self.taken_back(), len(self.levels)
-        if self.slices is None or self.change_hu is None or self.places_mm is None or self.gained is None:
-            return back
-        kept = self.gained[:count] & clearly_better(self.levels, levels_after) & (self.levels >= SHARP_LEVEL)
+        kept = gains.fell[:count] & clearly_better(self.levels, levels_after) & (self.levels >= SHARP_LEVEL)
         if (kept := kept & (self.outcome == CORRECTED)).sum() < LEAST_MOVING_POINTS or self.protocol_in_doubt:
             return back
-        wanted, others_mm = np.concatenate([kept, self.gained[count:]]), self.places_mm[:count][~kept]
+        wanted, others_mm = np.concatenate([kept, gains.fell[count:]]), gains.places_mm[:count][~kept]
+        weight = correction_weight(slab(volume, change.slices), gains.places_mm, wanted, others_mm)
         return replace(
             back,
             outcome=np.where(kept, CORRECTED, back.outcome).astype(object),
             terms_mm=self.terms_mm * kept[:, None, None],
-            slices=self.slices,
-            change_hu=self.change_hu * correction_weight(slab(volume, self.slices), self.places_mm, wanted, others_mm),
+            change=Change(change.slices, change.added_hu * weight),
         )
 
     def checked(self, levels_after: np.ndarray, volume: Volume) -> "ShotCorrection":
@@ -88,8 +100,10 @@ class ShotCorrection:
         worse = scores_worse(self.levels, levels_after)
         moving = shows_motion(self.levels)
         better = clearly_better(self.levels[moving].sum(), levels_after[moving].sum())
-        if self.change_hu is not None and (worse or not (self.convincing or better)):
-            return self._narrowed(levels_after, volume)
+        if self.change and self.gains and (worse or not (self.gains.convincing or better)):
+            return self._narrowed(self.change, self.gains, levels_after, volume)
+        if self.change and worse:
+            return self.taken_back()
         return replace(self, may_move=False) if worse and self.may_move else self
 
 
@@ -148,9 +162,9 @@ class ShotCorrector:
         if field is None:
             return untouched
         if not self.cascade:
-            slices, change_hu = compensation.change(field, portion(progress, 0.7, 1))
+            change = Change(*compensation.change(field, portion(progress, 0.7, 1)))
             outcome = np.full(len(points_mm), CORRECTED, object)
-            return replace(untouched, outcome=outcome, terms_mm=field.at(points_mm), slices=slices, change_hu=change_hu)
+            return replace(untouched, outcome=outcome, terms_mm=field.at(points_mm), change=change)
         probes_mm, on = probes_of(self.region, shot, points_mm), slice(len(points_mm))
         places_mm = np.concatenate([points_mm, probes_mm])
         # A look at the coarse stack is enough to tell where the field does harm.
@@ -173,13 +187,5 @@ class ShotCorrector:
             terms_mm[~corrected] = 0
         moving = shows_motion(untouched.levels)
         convincing = bool(clearly_better(before[on][moving].sum(), after[on][moving].sum()))
-        return replace(
-            untouched,
-            outcome=outcome,
-            terms_mm=terms_mm,
-            slices=slices,
-            change_hu=change_hu,
-            convincing=convincing and not untouched.protocol_in_doubt,
-            places_mm=places_mm,
-            gained=clearly_better(before, after),
-        )
+        gains = Gains(places_mm, clearly_better(before, after), convincing and not untouched.protocol_in_doubt)
+        return replace(untouched, outcome=outcome, terms_mm=terms_mm, change=Change(slices, change_hu), gains=gains)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import CardiacArtifactLab as cal
-from CardiacArtifactLab.motion.correction.shot_correction import ShotCorrection
+from CardiacArtifactLab.motion.correction.shot_correction import Change, Gains, ShotCorrection
 from CardiacArtifactLab.motion.results import CORRECTED, NOT_BETTER
 
 VOLUME = cal.Volume(np.zeros((60, 21, 21), np.float32))
@@ -18,11 +18,8 @@ def checked(level_fell_mm, artifact_fell_mm):
         np.ones((60, 5, 3)),
         protocol_in_doubt=False,
         may_move=True,
-        slices=slice(0, 60),
-        change_hu=VOLUME.array + 100,
-        convincing=False,
-        places_mm=np.column_stack([np.full((60, 2), 10), HEIGHTS_MM]),
-        gained=artifact_fell_mm > HEIGHTS_MM,
+        change=Change(slice(0, 60), VOLUME.array + 100),
+        gains=Gains(np.column_stack([np.full((60, 2), 10), HEIGHTS_MM]), artifact_fell_mm > HEIGHTS_MM, False),
     )
     return correction.checked(np.where(level_fell_mm > HEIGHTS_MM, 4, 8), VOLUME)
 
@@ -30,12 +27,12 @@ def checked(level_fell_mm, artifact_fell_mm):
 def test_a_stretch_that_stays_torn_does_not_veto_one_that_got_sharp():
     correction = checked(20, 20)
     assert correction.outcome.tolist() == 20 * [CORRECTED] + 40 * [NOT_BETTER]
-    assert correction.change_hu[:10, 10, 10] == pytest.approx(100)
-    assert not correction.change_hu[20:, 10, 10].any()
+    assert correction.change.added_hu[:10, 10, 10] == pytest.approx(100)
+    assert not correction.change.added_hu[20:, 10, 10].any()
     assert not correction.terms_mm[20:].any()
-    assert correction.checked(np.full(60, 9.0), VOLUME).change_hu is None
+    assert correction.checked(np.full(60, 9.0), VOLUME).change is None
 
 
 @pytest.mark.parametrize(("level_fell_mm", "artifact_fell_mm"), [(20, 0), (0, 20), (6, 6)])
 def test_a_short_gain_or_one_that_a_single_network_sees_is_taken_back(level_fell_mm, artifact_fell_mm):
-    assert checked(level_fell_mm, artifact_fell_mm).change_hu is None
+    assert checked(level_fell_mm, artifact_fell_mm).change is None

@@ -2,6 +2,7 @@
 const element = (id) => document.getElementById(id);
 const questions = [...element("questions").children];
 const BETTER = 2;
+const SETTLING_MS = 250;
 let reader, work, asked, shownWindow;
 let pairIsShown = false;
 let storageWorks = true;
@@ -101,6 +102,13 @@ function start(name) {
   openPair(work.pair);
 }
 
+function resume() {
+  const name = recall("reader");
+  if (name) return start(name);
+  element("welcome").hidden = false;
+  element("reader").focus();
+}
+
 element("welcome").onsubmit = (event) => {
   event.preventDefault();
   start(element("reader").value.trim());
@@ -136,4 +144,5 @@ addEventListener("storage", () => {
   const answers = work && recall(`work of ${reader}`)?.answers;
   if (answers) work.answers = answers;
 });
-if (recall("reader")) start(recall("reader"));
+// Chromium may show a file's storage as empty, or even lose it, if it is touched while the page loads.
+addEventListener("load", () => setTimeout(resume, SETTLING_MS));

@@ -8,6 +8,11 @@ import CardiacArtifactLab as cal
 from support.browser import browser_context, middle_greys
 
 READER = '=Zoë, "Z"'
+NO_STORAGE_WHILE_LOADING = """const read = Storage.prototype.getItem;
+Storage.prototype.getItem = function (name) {
+  return document.readyState === "complete" ? read.call(this, name) : null;
+};"""
+"""Chromium does this of itself in a few of a hundred loads."""
 
 
 def rate(page, number):
@@ -27,6 +32,7 @@ def saved(page, path, action):
 def test_a_reader_rates_by_keyboard_loses_nothing_on_closing_and_saves(key):
     address = Path("readers/index.html").resolve().as_uri()
     with browser_context() as context:
+        context.add_init_script(NO_STORAGE_WHILE_LOADING)
         (page := context.new_page()).goto(address)
         page.fill("#reader", READER)
         page.keyboard.press("Enter")
@@ -41,6 +47,7 @@ def test_a_reader_rates_by_keyboard_loses_nothing_on_closing_and_saves(key):
         page.close()
 
         (page := context.new_page()).goto(address)
+        page.wait_for_selector("#reading")
         assert page.inner_text("#progress") == f"{READER}: pair 5 of 8, 5 rated"
         for number in range(6, 9):
             page.keyboard.press("Enter")

@@ -15,7 +15,7 @@ from .field import UNKNOWNS, Evidence, time_terms
 
 AXIS_SHARES = np.array([1, 1, 0.45])
 """Motion along z is the smallest part, and the hardest to see."""
-SIZES_MM = (1.0, 2.0, 4.0, 8.0)
+SIZES_MM = (2.0, 4.0, 8.0)
 ONSETS = np.linspace(-0.4, 0.4, 7)
 WIDTHS = (0.2, 0.3, 0.45, 0.7)
 """When a sudden move is fastest, and for about how long, in half turns."""
@@ -24,7 +24,7 @@ WINDING = np.array([0.5, 0.4, 0.25, 0.15, 0.1])
 """How far each term departs from the timing at one place, as a share of the path's size."""
 STEADY_ODDS = 4.0
 WINDING_ODDS = -3.0
-"""In logarithms, beside those of one sudden timing."""
+"""In logarithms: of the steady timing against each sudden one, and of winding paths against straight ones."""
 NEIGHBOURHOOD_MM = 40.0
 RIGID_WORTH = 0.3
 """Evidence counts for less when a whole neighbourhood is taken to move as one."""
@@ -33,20 +33,14 @@ CAUTION = 0.6
 
 
 @cache
-def _kinds(tubes: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each kind of heartbeat, the covariance `[kind, term, term]` of its paths in mm², and its log odds."""
+def _kinds(tubes: int) -> np.ndarray:
+    """The covariances of paths in mm², `[timing, course, size, term, term]`. The steady timing is the first."""
     times = np.linspace(-0.5, 0.5, 33) / tubes
     sudden = [np.tanh((times - onset) / width) + np.tanh(onset / width) for onset, width in product(ONSETS, WIDTHS)]
-    courses = np.transpose([course / np.ptp(course) for course in (times, *sudden)])
-    timings = np.linalg.lstsq(time_terms(times, tubes), courses, rcond=None)[0].T
-    timings /= timings[0, 0]
-    kinds = [
-        (size_mm**2 * (np.outer(timing, timing) + np.diag(own**2)), odds + STEADY_ODDS * (number == 0))
-        for size_mm in SIZES_MM
-        for own, odds in ((STRAIGHT, 0), (WINDING, WINDING_ODDS))
-        for number, timing in enumerate(timings)
-    ]
-    return np.array([covariance for covariance, _ in kinds]), np.array([odds for _, odds in kinds])
+    moves = np.transpose([move / np.ptp(move) for move in (times, *sudden)])
+    timings = np.linalg.lstsq(time_terms(times, tubes), moves, rcond=None)[0].T
+    shapes = [[np.outer(t, t) + np.diag(own**2) for own in (STRAIGHT, WINDING)] for t in timings / timings[0, 0]]
+    return np.einsum("tcij,s->tcsij", shapes, np.square(SIZES_MM))
 
 
 def _prior_mm(covariances: np.ndarray) -> np.ndarray:
@@ -55,10 +49,13 @@ def _prior_mm(covariances: np.ndarray) -> np.ndarray:
 
 def likeliest_prior_mm(evidence: Evidence, tubes: int) -> np.ndarray:
     """The matrix `[unknown, unknown]` that turns independent standard normal numbers into paths of this beat."""
-    near, (covariances, odds) = evidence.pooled(NEIGHBOURHOOD_MM) * RIGID_WORTH, _kinds(tubes)
-    priors_mm = _prior_mm(covariances)
-    pull = near.pull @ priors_mm
-    precision = priors_mm[:, None].swapaxes(2, 3) @ near.precision @ priors_mm[:, None] + np.eye(UNKNOWNS)
+    near, kinds = evidence.pooled(NEIGHBOURHOOD_MM) * RIGID_WORTH, _kinds(tubes)
+    priors_mm = _prior_mm(kinds)[..., None, :, :]
+    pull = (near.pull[:, None] @ priors_mm).swapaxes(-1, -2)
+    precision = priors_mm.swapaxes(-1, -2) @ near.precision @ priors_mm + np.eye(UNKNOWNS)
     # Each neighbourhood's own path is integrated out.
-    fit = (pull * np.linalg.solve(precision, pull[..., None])[..., 0]).sum(axis=2) - np.linalg.slogdet(precision)[1]
-    return CAUTION * _prior_mm(np.tensordot(special.softmax(fit.sum(axis=1) / 2 + odds), covariances, 1))
+    fit = (pull * np.linalg.solve(precision, pull)).sum(axis=(-1, -2)) - np.linalg.slogdet(precision)[1]
+    odds = fit.sum(axis=-1) / 2 + np.array([[0], [WINDING_ODDS]])
+    # A blend of steady and sudden would leave open the very shift that tells them apart.
+    chosen = slice(1) if special.logsumexp(odds[0]) + STEADY_ODDS > special.logsumexp(odds[1:]) else slice(1, None)
+    return CAUTION * _prior_mm(np.tensordot(special.softmax(odds[chosen]), kinds[chosen], 3))

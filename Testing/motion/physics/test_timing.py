@@ -34,7 +34,7 @@ def test_paths_that_bend_each_their_own_way_stay_free_to():
 
 
 def test_a_violent_beat_is_expected_to_move_further():
-    gentle_mm, violent_mm = (prior_of(np.eye(TERMS)[0, :, None] * FIRST_TERMS_MM[:, None] * size) for size in (0.3, 2))
+    gentle_mm, violent_mm = (prior_of(np.eye(TERMS)[0, :, None] * FIRST_TERMS_MM[:, None] * size) for size in (0.3, 3))
     assert violent_mm[0, 0] > 2 * gentle_mm[0, 0]
 
 

@@ -117,7 +117,9 @@ class ScoreTask(SceneTask):
         samples = self.draw(cases, count, rng)
         probability, level = np.mean(networks.score(samples["section"].float().numpy()), axis=1)
         artifact, true_level, kind = samples["labels"].float().numpy().T
-        return {
-            "accuracy_percent": 100 * ((probability > 0.5) == artifact)[kind == PIECEWISE].mean(),
-            "level_error": np.abs(level - true_level)[kind == ORTHOGONAL].mean(),
+        figures = {
+            "accuracy_percent": 100 * ((probability > 0.5) == artifact)[kind == PIECEWISE],
+            "level_error": np.abs(level - true_level)[kind == ORTHOGONAL],
         }
+        # A small dataset may hold no sample of a kind.
+        return {name: values.mean() if len(values) else np.nan for name, values in figures.items()}

@@ -25,7 +25,7 @@ ON_LEAD_MM, SWEPT_MM = 4.0, 9.0
 """From a lead's curve: where the lead may lie, and where it may have passed during the scan."""
 STREAKS_MM, FADING_MM = 32.0, 10.0
 """The network's streaks are read this far from a lead, and fade out over the last stretch."""
-SMEAR_HU, SHADOW_PIXEL_MM, ROUNDS = 250.0, 1.2, 3
+SMEAR_HU, SHADOW_PIXEL_MM, ROUNDS = 250.0, 1.2, 2
 MIRRORS = [(), (1, 2), (1, 3)]
 BATCH_SLICES, CONTEXT_MM = 4, 4.0
 

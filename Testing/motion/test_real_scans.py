@@ -41,7 +41,7 @@ def test_motion_is_removed_and_a_still_scan_is_kept(shared):
 @pytest.mark.parametrize(
     ("name", "removed", "step_mm"),
     [
-        pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.48 and 1.5 mm")),
+        pytest.param("fast-9", 0.5, 1.2, marks=missed("it reaches 0.52, but a step of 1.35 mm")),
         ("fast-9", 0.45, 1.7),
         ("dual-10", 0.65, None),
         ("flash-11", 0.55, None),
@@ -81,7 +81,7 @@ def test_no_tree_is_invented_without_contrast_or_a_heart(shared, name):
         cal.find_coronaries(cal.read_volume(shared / f"data/ct/{name}.nii.gz"))
 
 
-@missed("the mean is 0.71")
+@missed("the mean is 0.72")
 def test_mild_motion_reaches_its_target(shared):
     assert np.mean([graded(shared / "cases" / name)["removed"] for name in ("motion-2", "motion-3")]) >= 0.78
 

@@ -27,7 +27,8 @@ def on_vessel(coarse: Volume, seams: list[int], points_mm: np.ndarray, networks:
     numbers = np.searchsorted(seams, coarse.to_index(looked_mm)[:, 2] + 0.5, "right")
     patches_hu = [cut_patch(stacks[n], at_mm) for n, at_mm in zip(numbers, looked_mm, strict=True)]
     reading = networks.read(compress(np.stack(patches_hu)))
-    places_mm = special.softmax(reading.trace.numpy(), axis=2) @ OFFSETS_MM @ NORMALS * 2 / len(NORMALS)
+    # A trace is flat as far as the network doubts the vessel, which would draw a plain mean toward the middle.
+    places_mm = special.softmax(2 * reading.trace.numpy(), axis=2) @ OFFSETS_MM @ NORMALS * 2 / len(NORMALS)
     off_mm = np.linalg.norm(np.cross(np.pad(places_mm, [(0, 0), (0, 1)]), tangents(points_mm)[::EVERY_POINTS]), axis=1)
     seen = special.expit(reading.presence.numpy()) * (off_mm < FARTHEST_MM)
     missed = ndimage.uniform_filter1d(seen.repeat(EVERY_POINTS)[: len(points_mm)], 3 * EVERY_POINTS) < 0.4

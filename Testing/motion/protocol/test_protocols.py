@@ -96,3 +96,10 @@ def test_a_centerline_beside_the_vessel_gets_a_warning_and_no_score(phantom):
     assert not result.vessels[0].before.flagged_segments
     assert set(result.vessels[0].outcome) == {NO_VESSEL}
     assert np.array_equal(result.volume.array, scan.array)
+
+
+def test_an_artery_in_sight_does_not_excuse_a_centerline_that_runs_beside_it(shared):
+    scan, case = cal.read_volume(shared / "files/common/heart.nrrd"), shared / "files/off_vessel"
+    with pytest.warns(cal.InputWarning, match="No vessel was seen"):
+        [vessel] = cal.score_motion(scan, cal.read_centerlines(case / "curve.mrk.json"))
+    assert not vessel.on_vessel.any()
